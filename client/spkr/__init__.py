@@ -1,0 +1,46 @@
+"""Play tunes on the speaker that `spkrd` serves, or parse and render them without it.
+
+The names in `__all__` are the whole public interface. Every submodule is private.
+"""
+
+__version__ = "0.1.0"
+__all__ = [
+    "SPKRGETVOL",
+    "SPKRSETVOL",
+    "SPKRTONE",
+    "SPKRTUNE",
+    "SPKRTUNE_N",
+    "NotationError",
+    "Speaker",
+    "Tone",
+    "parse",
+    "render",
+]
+
+# Scripts start `spkr beep` once per note, so nothing loads until it is used, not even `typing`.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from spkr.errors import NotationError
+    from spkr.ioctls import SPKRGETVOL, SPKRSETVOL, SPKRTONE, SPKRTUNE, SPKRTUNE_N
+    from spkr.notation.reader import parse
+    from spkr.rendering import render
+    from spkr.sounds import Tone
+    from spkr.speaker import Speaker
+else:
+    _HOMES = dict.fromkeys(__all__, "ioctls") | {
+        "NotationError": "errors",
+        "Speaker": "speaker",
+        "Tone": "sounds",
+        "parse": "notation.reader",
+        "render": "rendering",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'spkr' has no attribute {name!r}")
+        from importlib import import_module
+
+        return getattr(import_module(f"spkr.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,5 @@
+import sys
+
+from spkr.cli import main
+
+sys.exit(main())

@@ -1,0 +1,95 @@
+"""The tune that a command is given: its bytes, its notation, and any change of pitch or speed."""
+
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from spkr.cli.usage import completes_files, number
+from spkr.errors import Failure
+from spkr.notation import DEFAULT, NOTATIONS, named_by_suffix
+from spkr.notation.interpreter import Warn
+from spkr.notation.limits import MAX_SOURCE_BYTES
+from spkr.notation.reader import read_whole
+from spkr.sounds import Sound, Tone
+
+
+def add_arguments(parser: ArgumentParser, *, changes: bool = True) -> None:
+    parser.add_argument(
+        "-n",
+        "--notation",
+        choices=list(NOTATIONS),
+        metavar="NAME",
+        help=f"{', '.join(NOTATIONS)} (default: by the suffix or the look of the text, else spkr)",
+    )
+    given = parser.add_mutually_exclusive_group()
+    completes_files(
+        given.add_argument(
+            "file", nargs="?", metavar="FILE", help="the tune (default: -, standard input)"
+        )
+    )
+    given.add_argument("-e", dest="text", metavar="TEXT", help="the tune itself")
+    parser.set_defaults(transpose=0, speed=1)
+    if changes:
+        parser.add_argument(
+            "--transpose", type=number(-96, 96), metavar="SEMITONES", help="move a melody's pitch"
+        )
+        parser.add_argument(
+            "--speed", type=number(0.01, 100), metavar="FACTOR", help="2 plays it twice as fast"
+        )
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    data: bytes
+    notation: str
+    semitones: float
+    speed: float
+
+    @property
+    def is_changed(self) -> bool:
+        return self.semitones != 0 or self.speed != 1
+
+    def sounds(self, warn: Warn | None = None) -> Iterator[Sound]:
+        sounds = read_whole(self.data, self.notation, warn)
+        return self.changed(sounds) if self.is_changed else sounds
+
+    def changed(self, sounds: Iterable[Sound]) -> Iterator[Tone]:
+        ratio = 2 ** (self.semitones / 12)
+        for sound in sounds:
+            if not isinstance(sound, Tone):
+                raise Failure(
+                    "--transpose and --speed are for melodies; in a synthesis script, "
+                    "change its f and t values"
+                )
+            yield replace(sound, hz=sound.hz * ratio, seconds=sound.seconds / self.speed)
+
+
+def is_stdin(arguments: Namespace) -> bool:
+    return arguments.text is None and arguments.file in (None, "-")
+
+
+def load(arguments: Namespace) -> Source:
+    if arguments.text is not None:
+        data = os.fsencode(arguments.text)
+    elif is_stdin(arguments):
+        data = sys.stdin.buffer.read(MAX_SOURCE_BYTES + 1) if sys.stdin else b""
+    else:
+        try:
+            with open(arguments.file, "rb") as file:
+                data = file.read(MAX_SOURCE_BYTES + 1)
+        except FileNotFoundError:
+            raise Failure(
+                f"there is no file {arguments.file}; to give the tune itself, put -e before it"
+            ) from None
+    return identified(arguments, data)
+
+
+def identified(arguments: Namespace, data: bytes, default: str = DEFAULT) -> Source:
+    """Settle the name and the notation of a tune that is, or starts with, `data`."""
+    name = "-e" if arguments.text is not None else arguments.file or "-"
+    arguments.source_name = name  # for the message, if it has a mistake
+    notation = arguments.notation or named_by_suffix(name) or default
+    return Source(name, data, notation, arguments.transpose, arguments.speed)

@@ -1,0 +1,117 @@
+"""Finding and opening the daemon's nodes. `spkr beep` loads this: import only what is built in."""
+
+import errno
+import os
+import stat
+import time
+
+SYSTEM_MOUNTPOINT = "/mnt/spkr"
+SYSTEM_DEVICE = "/dev/speaker"
+FILESYSTEM_TYPE = "fuse.spkr"
+HOW_TO_START = "start the daemon with `spkrd &`, or as a service with `spkr install`"
+_BUSY_RETRY_SECONDS = 0.02
+
+
+def user_mountpoint() -> str | None:
+    runtime = os.environ.get("XDG_RUNTIME_DIR")
+    return os.path.join(runtime, "spkr") if runtime else None
+
+
+def mounts() -> list[str]:
+    """Where daemons are mounted, dead ones too."""
+    with open("/proc/self/mounts", "rb") as table:
+        rows = [line.split() for line in table]
+    # The kernel writes spaces and the like as octal escapes.
+    paths = [row[1].decode("unicode_escape") for row in rows if row[2] == FILESYSTEM_TYPE.encode()]
+    return [os.fsdecode(path.encode("latin-1")) for path in paths]
+
+
+def find_speaker(device: str | None = None) -> str:
+    """The node to play on: the one that is named, else the first usual one that is alive."""
+    if named := device or os.environ.get("SPKR_DEVICE"):
+        if os.path.isdir(named):
+            named = os.path.join(named, "speaker")
+        places = [named]
+    else:
+        folders = filter(None, (user_mountpoint(), SYSTEM_MOUNTPOINT))
+        places = [*(os.path.join(folder, "speaker") for folder in folders), SYSTEM_DEVICE]
+    for path in places:
+        if _is_served(path):
+            return path
+    raise FileNotFoundError(errno.ENOENT, f"no speaker at {' or '.join(places)}: {HOW_TO_START}")
+
+
+def _is_served(path: str) -> bool:
+    # An `echo` while the daemon is down leaves a plain file, which must not swallow tunes.
+    try:
+        if stat.S_ISCHR(os.stat(path).st_mode):
+            return True
+        folder = os.path.dirname(os.path.realpath(path))
+        os.statvfs(folder)  # never cached, so a dead daemon's mount fails here
+    except PermissionError:
+        return True  # opening it will say so
+    except OSError:
+        return False
+    return os.path.ismount(folder) and os.path.exists(os.path.join(folder, "status"))
+
+
+def beside(speaker: str, name: str) -> str:
+    """The node `name` of the daemon that serves `speaker`."""
+    path = os.path.realpath(speaker)
+    if not os.path.exists(path) or not stat.S_ISCHR(os.stat(path).st_mode):
+        return os.path.join(os.path.dirname(path), name)
+    for mountpoint in mounts():
+        try:
+            if _read_status(os.path.join(mountpoint, "status"))["device"] == path:
+                return os.path.join(mountpoint, name)
+        except OSError:
+            continue  # another user's, or dead
+    raise FileNotFoundError(
+        errno.ENOENT, f"no spkrd mount goes with {speaker}: name the mount's `speaker` instead"
+    )
+
+
+def status(speaker: str) -> dict[str, object]:
+    return _read_status(beside(speaker, "status"))
+
+
+def _read_status(path: str) -> dict[str, object]:
+    import json
+
+    with open(path, "rb") as file:
+        return dict(json.load(file))
+
+
+def open_node(path: str, *, wait: bool) -> int:
+    """Take the speaker's lock, and return the descriptor that holds it."""
+    while True:
+        try:
+            # O_NONBLOCK gets EBUSY even from a daemon that would queue us.
+            return os.open(path, os.O_WRONLY | (0 if wait else os.O_NONBLOCK))
+        except OSError as error:
+            if error.errno != errno.EBUSY or not wait:
+                raise explained(error, path) from None
+        time.sleep(_BUSY_RETRY_SECONDS)
+
+
+def send(fd: int, data: bytes) -> None:
+    """Play all of `data`, and return when it has been played."""
+    rest = memoryview(data)
+    while rest:
+        rest = rest[os.write(fd, rest) :]
+    # Closing a duplicate tells the daemon to play what it holds back, such as a script.
+    os.close(os.dup(fd))
+
+
+def explained(error: OSError, path: str) -> OSError:
+    """The same error from a node, in words that name the cause and the cure."""
+    gone = f"the daemon behind {path} has stopped: {HOW_TO_START}"
+    words = {
+        errno.EBUSY: f"{path} is busy; `spkr status` shows who holds it",
+        errno.EACCES: f"you may not use {path}; see `mode` and `group` in the daemon's config",
+        errno.EIO: "the daemon's output failed; `spkr status` shows why",
+        errno.ENOTCONN: gone,
+        errno.ECONNABORTED: gone,
+        errno.ENODEV: gone,
+    }
+    return OSError(error.errno, words.get(error.errno or 0, f"{path}: {error.strerror}"))

@@ -1,0 +1,143 @@
+"""BSD play strings: `spkr` as the manual page has them, `bsd` as FreeBSD's driver plays them."""
+
+import re
+from collections.abc import Iterable
+from typing import ClassVar
+
+from spkr.errors import quoted
+from spkr.notation.interpreter import Warn, WordInterpreter
+from spkr.notation.limits import MAX_DOTS, bounded_int
+from spkr.sounds import Tone, key_hz
+
+_SEMITONES = dict(zip("cdefgab", (0, 2, 4, 5, 7, 9, 11), strict=True))
+_ACCIDENTALS = {"#": 1, "+": 1, "-": -1, None: 0}
+_SILENT_EIGHTHS = {"l": 0, "n": 1, "s": 2}
+_NOTES = range(1, 85)
+_OCTAVES, _DEFAULT_OCTAVE = range(7), 4
+_LENGTHS, _DEFAULT_LENGTH = range(1, 65), 4
+_TEMPOS, _DEFAULT_TEMPO = range(32, 256), 120
+
+
+def _grammar(gap: str, modes: str) -> re.Pattern[str]:
+    """`gap` may stand between the parts of a command. Runs are bounded, as they are held back."""
+    return re.compile(
+        rf"""
+        (?: (?P<letter>[a-g]) {gap} (?: (?P<accidental>[\#+-]) {gap} )? | (?P<unlettered>[np~]) {gap} )
+            (?P<number>\d*+) {gap} (?P<dots>(?: \. {gap} )*+) (?P<slur>_)?
+        | o {gap} (?P<tracking>[ln])
+        | (?P<setting>[olt]) {gap} (?P<value>\d*+)
+        | m {gap} (?P<mode>[{modes}]?)
+        | (?P<shift>[<>])
+        | \s{{1,1024}}
+        | (?P<unknown>[^a-gl-pt~<>\s]{{1,1024}})
+        """,
+        re.VERBOSE | re.IGNORECASE | re.ASCII,
+    )
+
+
+class PlayString(WordInterpreter):
+    strict = False
+    word_pattern = _grammar(gap=r"\s{0,1024}+", modes="lnsbf")
+    middle_c: ClassVar[int] = 37  # its number for N
+
+    def __init__(self, warn: Warn | None = None) -> None:
+        super().__init__(warn)
+        self._octave = _DEFAULT_OCTAVE
+        self._length = _DEFAULT_LENGTH
+        self._tempo = _DEFAULT_TEMPO
+        self._silent_eighths = _SILENT_EIGHTHS["n"]
+        self._tracking = False
+        self._octave_is_given = True  # which keeps the next letter note from tracking
+        self._last_letter_note = 1 + 12 * _DEFAULT_OCTAVE
+
+    def read_word(self, word: re.Match[str]) -> Iterable[Tone]:
+        if word["dots"] is not None:
+            return self._play(word)
+        if word["tracking"]:
+            self._tracking = word["tracking"] in "lL"
+            self._octave_is_given &= self._tracking  # the driver's quirk
+        elif word["setting"]:
+            self._set(word["setting"].upper(), word["value"])
+        elif word["shift"]:
+            self._shift(word["shift"])
+        elif word["mode"] and word["mode"].lower() in _SILENT_EIGHTHS:
+            self._silent_eighths = _SILENT_EIGHTHS[word["mode"].lower()]
+        elif word["mode"] is not None:
+            self.warn(f"skipped {quoted(word[0].strip())}: the modes are ML, MN and MS")
+        elif word["unknown"]:
+            self.warn(f"skipped {quoted(word[0])}, which means nothing here")
+        return ()
+
+    def timing(self, length: int, dots: int, silent_eighths: int) -> tuple[float, float]:
+        """The seconds of a note's sound, and of the silence after it."""
+        seconds = 240 / (self._tempo * length) * 1.5**dots
+        return seconds * (8 - silent_eighths) / 8, seconds * silent_eighths / 8
+
+    def _set(self, command: str, digits: str) -> None:
+        if command == "O":
+            self._octave = self._within("O", digits, _OCTAVES, _DEFAULT_OCTAVE)
+            self._octave_is_given = True
+        elif command == "L":
+            self._length = self._within("L", digits, _LENGTHS, _DEFAULT_LENGTH)
+        else:
+            self._tempo = self._within("T", digits, _TEMPOS, _DEFAULT_TEMPO)
+
+    def _within(self, what: str, digits: str, allowed: range, otherwise: int) -> int:
+        value = bounded_int(digits)
+        if digits and value in allowed:
+            return value
+        value = value if value in allowed else otherwise
+        found = f"not {quoted(digits)}" if digits else "but has no number"
+        self.warn(f"{what} takes {allowed[0]} to {allowed[-1]}, {found}; using {value}")
+        return value
+
+    def _shift(self, sign: str) -> None:
+        octave = self._octave + (1 if sign == ">" else -1)
+        if octave in _OCTAVES:
+            self._octave = octave
+        else:
+            self.warn(f"skipped '{sign}': the octaves are 0 to 6")
+        self._octave_is_given = True
+
+    def _play(self, word: re.Match[str]) -> list[Tone]:
+        dots = word["dots"].count(".")
+        if dots > MAX_DOTS:
+            raise self.mistake(f"a note takes at most {MAX_DOTS} dots, not {dots}; remove some")
+        length, note = self._length, 0
+        if word["unlettered"] in ("n", "N"):
+            note = self._within("N", word["number"], range(_NOTES.stop), 0)
+        elif word["number"]:
+            length = self._within("a length", word["number"], _LENGTHS, length)
+        if word["letter"]:
+            note = self._letter_note(word["letter"].lower(), word["accidental"])
+        if note not in _NOTES:
+            return [Tone(0, self.timing(length, dots, 0)[0])]
+        sound, silence = self.timing(length, dots, 0 if word["slur"] else self._silent_eighths)
+        tone = Tone(key_hz(note - self.middle_c + 60), sound)
+        return [tone, Tone(0, silence)] if silence else [tone]
+
+    def _letter_note(self, letter: str, accidental: str | None) -> int:
+        note = 1 + 12 * self._octave + _SEMITONES[letter] + _ACCIDENTALS[accidental]
+        leap = note - self._last_letter_note
+        if self._tracking and not self._octave_is_given and abs(leap) > 6:
+            octaves = -1 if leap > 0 else 1
+            self._octave += octaves
+            note += 12 * octaves
+        self._octave_is_given = False
+        self._last_letter_note = note
+        if note not in _NOTES:
+            self.warn("this note is outside O0 C to O6 B; resting instead")
+        return note
+
+
+class DriverPlayString(PlayString):
+    word_pattern = _grammar(gap="", modes="lns")
+    middle_c = 25
+
+    def timing(self, length: int, dots: int, silent_eighths: int) -> tuple[float, float]:
+        # The driver counts in whole 1/100 s, and takes the undotted silence off a dotted note.
+        whole = 24000 // self._tempo
+        longer, shorter = 3**dots, 2**dots
+        sound = whole * longer // (length * shorter) - whole * silent_eighths // (8 * length)
+        silence = whole * silent_eighths * longer // (8 * length * shorter)
+        return sound / 100, silence / 100

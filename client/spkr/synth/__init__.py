@@ -1,0 +1,1 @@
+"""Sound from numbers, with numpy. Nothing outside this package imports numpy."""

@@ -1,0 +1,39 @@
+"""Phase and waves, for melodies and for synthesis scripts.
+
+Phase is a uint32 that wraps once a cycle: that is exact, and far cheaper than `% 1`.
+"""
+
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples: TypeAlias = NDArray[np.float32]
+Phases: TypeAlias = NDArray[np.uint32]
+
+CYCLE = 2**32
+
+
+def phase_step(hz: float, rate: int) -> int:
+    return round(hz / rate * CYCLE) % CYCLE
+
+
+@lru_cache(maxsize=8)
+def _counting(bits: int) -> Phases:
+    return np.arange(2**bits, dtype=np.uint32)
+
+
+def steady_phases(start: int, step: int, out: Phases) -> int:
+    """Fill `out` with the phases of a constant frequency, and return the one that comes next."""
+    frames = len(out)
+    np.multiply(_counting(max(frames.bit_length(), 16))[:frames], np.uint32(step), out=out)
+    out += np.uint32(start)
+    return (start + step * frames) % CYCLE
+
+
+def sine(phases: Phases, out: Samples) -> None:
+    # Signed, because int32 converts faster, and float32 `sin` is at its best near 0.
+    np.copyto(out, phases.view(np.int32), casting="unsafe")
+    out *= np.float32(2 * np.pi / CYCLE)
+    np.sin(out, out=out)

@@ -1,0 +1,1 @@
+"""The spkr daemon. It has no public Python interface."""
