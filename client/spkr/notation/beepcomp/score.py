@@ -1,0 +1,134 @@
+"""Lines of BeepComp: commands, and rows of notes with their parentheses, ties and glides."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from spkr.errors import quoted
+from spkr.notation.beepcomp.effects import Note
+from spkr.notation.beepcomp.macros import Macros
+from spkr.notation.beepcomp.settings import Settings
+from spkr.notation.beepcomp.words import MAX_HALVINGS, Slip, Word, words_of, written
+from spkr.notation.interpreter import LineInterpreter, Warn
+from spkr.sounds import Tone
+
+_LINKS = {"-": "a tie", ">": "a glide"}
+
+
+class BeepComp(LineInterpreter):
+    def __init__(self, warn: Warn | None = None) -> None:
+        super().__init__(warn)
+        self._settings = Settings()
+        self._macros = Macros(self.spend)
+
+    def read_line(self, line: str) -> Iterator[Tone]:
+        line = line.partition("%")[0]
+        words = words_of(line)
+        if not (first := next(words, None)):
+            return
+        try:
+            if first.text == "set":
+                self._settings.obey(first, words)
+            elif first.text == "define":
+                self._macros.define(first, line)
+            else:
+                yield from self._play(self._macros.expanded(chain([first], words)))
+        except Slip as slip:
+            raise self.mistake(slip.reason, slip.offset) from None
+
+    def _play(self, words: Iterable[Word]) -> Iterator[Tone]:
+        held: Note | None = None  # until it is known whether a tie or a glide follows
+        held_offset = 0
+        link: Word | None = None
+        for word, halvings in _unbracketed(words):
+            if word.text in _LINKS:
+                if link or not held:
+                    raise word.slip(
+                        f"found '{word.text}' with no note before it; "
+                        f"expected {_LINKS[word.text]} to stand between two notes on one line"
+                    )
+                link = word
+                continue
+            sound = self._read_note(word, halvings)
+            if link and held:
+                if isinstance(sound, Tone):
+                    raise word.slip(f"found a rest; expected a note after '{link.text}'")
+                is_absorbed = _join(held, link, sound, word)
+                link = None
+                if is_absorbed:
+                    continue
+            if held:
+                yield from self._tones(held, held_offset)
+            if isinstance(sound, Tone):
+                held = None
+                yield sound
+            else:
+                held, held_offset = sound, word.offset
+        if link:
+            raise link.slip(f"the line ends after '{link.text}'; expected a note on the same line")
+        if held:
+            yield from self._tones(held, held_offset)
+
+    def _read_note(self, word: Word, halvings: int) -> Note | Tone:
+        """A note, or the silent tone of a rest."""
+        try:
+            note = written(word.text)
+        except Slip as slip:
+            raise word.slip(slip.reason, slip.offset) from None
+        settings = self._settings
+        ms = settings.ms(note.beats / 2**halvings)
+        if not note.letter:
+            return Tone(0, ms / 1000)
+        effect = note.effect
+        if isinstance(effect, str):
+            effect = self._macros.arpeggio(effect, word)
+        silent_ms = settings.staccato if note.staccato and ms > settings.staccato else 0
+        return Note(settings.midi_key(note.letter, note), ms, silent_ms, effect, settings.arprate)
+
+    def _tones(self, note: Note, offset: int) -> Iterator[Tone]:
+        self.spend(note.sounding_seconds * note.steps_per_second(), offset)
+        return note.tones()
+
+
+def _join(first: Note, link: Word, second: Note, word: Word) -> bool:
+    """Tie or glide one note to the next. True if the first now stands for both."""
+    second.struck = False
+    if link.text == ">":
+        first.glide_semitones = second.key - first.key
+        return False
+    if second.key != first.key:
+        raise word.slip(
+            f"found {quoted(word.text)} after a tie; expected the same pitch as before it "
+            "('>' glides to another)"
+        )
+    if second.effect in (None, first.effect):
+        first.ms += second.ms
+        first.silent_ms = second.silent_ms
+        return True
+    first.silent_ms = 0
+    return False
+
+
+def _unbracketed(words: Iterable[Word]) -> Iterator[tuple[Word, int]]:
+    """Yield each word but the parentheses, with the number of times that they halve it."""
+    opened: list[Word] = []
+    halvings = 0
+    for word in words:
+        if word.text[0] == "^":
+            carets = len(word.text) - len(word.text.lstrip("^"))
+            if word.text[carets:] != "(":
+                raise word.slip(
+                    f"found {quoted(word.text)}; expected carets, '(' and a space, as in ^( A4 )",
+                    carets + 1 if word.text.startswith("(", carets) else 0,
+                )
+            opened.append(word)
+            halvings += carets
+            if halvings > MAX_HALVINGS:
+                raise word.slip(f"open parentheses pass the limit of {MAX_HALVINGS} carets in all")
+        elif word.text != ")":
+            yield word, halvings
+        elif opened:
+            halvings -= len(opened.pop().text) - 1
+        else:
+            raise word.slip("found ')' with nothing to close; expected '^(' before it on this line")
+    if opened:
+        raise opened[-1].slip("this parenthesis is not closed; expected ')' on the same line")

@@ -1,0 +1,262 @@
+"""The Color Computer's PLAY strings, as PlayParser reads them, with variables and substrings."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from spkr.errors import NotationError, quoted
+from spkr.notation.interpreter import Warn, WordInterpreter
+from spkr.notation.limits import MAX_DOTS, MAX_NESTING, bounded_int
+from spkr.sounds import Tone, key_hz
+
+_TICKS_PER_SECOND = 60
+_WHOLE_NOTE_TICKS = 255
+_KEY_OF_O0_NOTE_0 = 35  # which makes note 1 of O2 middle C
+_CHARS_PER_STEP = 32  # a long word of a substring is more work than a short one
+
+_NOTE_NUMBERS = dict(zip("CDEFGAB", (1, 3, 5, 6, 8, 10, 12), strict=True))
+_ACCIDENTALS = {"#": 1, "+": 1, "-": -1, None: 0}
+_MODIFIERS: dict[str, Callable[[int], int]] = {
+    "+": lambda value: value + 1,
+    "-": lambda value: value - 1,
+    ">": lambda value: value * 2,
+    "<": lambda value: value // 2,
+}
+_DEFAULTS = {"O": 2, "V": 15, "L": 4, "T": 2}
+_RANGES = {
+    "O": ("an octave", 5),
+    "V": ("a volume", 31),
+    "L": ("a length", 255),
+    "T": ("a tempo", 255),
+    "P": ("a pause", 255),
+    "N": ("a note", 12),
+}
+_STRAY_DOT = "found '.', but a dot goes after a length, as in L4.C"
+
+# Every part of a command is optional here, so that one cut short is held back, and so that its
+# reader can say which part is missing. `~` stands for spaces; a line end ends any command.
+_WORD = re.compile(
+    r"""
+      (?P<let> L~E~ (?P<let_spelt>T~)? ) (?: (?P<target>NAME) (?P<dollar>\$~)? )?
+        (?: (?P<equals>=~)
+            (?: "(?P<string>[^"\n]*+) (?P<closed>"~)? | (?P<constant>DIGITS) )? )? (?P<let_end>END)?
+    | X~ (?P<substring>NAME|) (?P<call_dollar>\$~)? (?P<call_end>END)?
+    | (?P<play> PL (?: A (?: Y~ (?: \(~ (?: F \(? )? )? (?P<play_quote>")? )? )? )
+    | (?: N~ )? (?P<letter>[A-G])~ (?P<accidental>[\#+-])?
+    | (?P<command> [OVLTPN] | (?=[\d=]) )~
+        (?: (?P<modifier>[-+<>])~ | (?P<digits>DIGITS) | =~ (?P<variable>NAME|) (?P<end>END)? ~ )?
+        (?P<dots>(?: \.~ )*+)
+    | (?P<reset>Z)
+    | "\){0,2} | [;'\s]{1,1024}
+    | (?P<unknown>.)
+    """.replace("NAME", r"[A-Z]~ (?: [A-Z\d]~ )*+")
+    .replace("DIGITS", r"(?: \d~ )++")
+    .replace("END", r"; | (?=\n) | \Z")
+    .replace("~", r"[ ]{0,1024}+"),
+    re.VERBOSE | re.IGNORECASE | re.ASCII,
+)
+
+
+class _Substring(NamedTuple):
+    text: str
+    steps: int  # the work of playing it, without the substrings that it calls
+    calls: tuple[str, ...]
+
+
+class Coco(WordInterpreter):
+    word_pattern = _WORD
+
+    def __init__(self, warn: Warn | None = None) -> None:
+        super().__init__(warn)
+        self._settings = dict(_DEFAULTS)
+        self._dots = 0
+        self._numbers: dict[str, int] = {}
+        self._substrings: dict[str, _Substring] = {}
+        self._inside: str | None = None  # the substring whose word is being read
+
+    def read_word(self, word: re.Match[str]) -> Iterable[Tone]:
+        self._inside = None
+        if word["substring"] is None:
+            return self._obey(word)
+        name = self._called(word)
+        self._afford(name, ())
+        return self._play_substring(name)
+
+    def _obey(self, word: re.Match[str]) -> Iterable[Tone]:
+        if word["letter"]:
+            return [self._note(self._letter_number(word))]
+        if word["command"] is not None:
+            return self._command(word)
+        if word["let"]:
+            self._assign(word)
+        elif word["reset"]:
+            self._settings, self._dots = dict(_DEFAULTS), 0
+        elif word["play"] and not word["play_quote"]:
+            raise self._wrong(word, 'expected P and a length, or PLAY and a string in "quotes"')
+        elif word["unknown"] == ".":
+            raise self._wrong(word, _STRAY_DOT)
+        elif word["unknown"]:
+            raise self._wrong(
+                word,
+                f"found {quoted(word[0])}; expected a note (A to G, or 1 to 12) "
+                "or a command (O, L, T, V, P, N, X, Z or LET)",
+            )
+        return ()
+
+    def _letter_number(self, word: re.Match[str]) -> int:
+        number = _NOTE_NUMBERS[word["letter"].upper()] + _ACCIDENTALS[word["accidental"]]
+        if not 1 <= number <= 12:  # Microsoft's quirk: an accidental cannot leave the octave
+            instead = "B an octave down" if number < 1 else "C an octave up"
+            note = _squeezed(word["letter"] + word["accidental"])
+            raise self._wrong(word, f"PLAY has no {note}; write {instead}", word.start("letter"))
+        return number
+
+    def _command(self, word: re.Match[str]) -> Iterable[Tone]:
+        command = word["command"].upper() or "N"
+        value = self._value(word, command)
+        dots = word["dots"].count(".")
+        if dots and command != "L":
+            raise self._wrong(word, _STRAY_DOT, word.start("dots"))
+        if dots > MAX_DOTS:
+            reason = f"a length takes at most {MAX_DOTS} dots, not {dots}; remove some"
+            raise self._wrong(word, reason, word.start("dots"))
+        if command == "N":
+            return [self._note(value)]
+        if command == "P":
+            return [Tone(0, self._ticks(value) / _TICKS_PER_SECOND)]
+        self._settings[command] = value
+        if command == "L":
+            self._dots = dots
+        return ()
+
+    def _value(self, word: re.Match[str], command: str) -> int:
+        what, highest = _RANGES[command]
+        if word["digits"]:
+            digits = _squeezed(word["digits"])
+            value, found = bounded_int(digits), quoted(digits)
+        elif word["variable"] is not None:
+            name = self._name(word, "variable", word.end("variable"))
+            self._expect(word, "end", f"';' after ={name}", word.end("variable"))
+            if name not in self._numbers:
+                reason = f"the number {name} is not set; set it first, as in LET {name}=4;"
+                raise self._wrong(word, reason, word.start("variable"))
+            value = self._numbers[name]
+            found = f"{value} (the value of {name})"
+        elif word["modifier"] and command in self._settings:
+            value = _MODIFIERS[word["modifier"]](self._settings[command])
+            found = f"{value} ({command}{word['modifier']} from {self._settings[command]})"
+        else:
+            also = {"N": " or A to G", "P": ""}.get(command, " or a modifier (+ - > <)")
+            found = f"not {quoted(word['modifier'])}" if word["modifier"] else "but has none"
+            raise self._wrong(word, f"{command} takes a number from 1 to {highest}{also}, {found}")
+        if not 1 <= value <= highest:
+            hint = "; put ';' between numbered notes" if command == "N" and value > highest else ""
+            raise self._wrong(word, f"{what} must be 1 to {highest}, not {found}{hint}")
+        return value
+
+    def _ticks(self, length: int) -> int:
+        return max(1, _WHOLE_NOTE_TICKS // (length * self._settings["T"]))
+
+    def _note(self, number: int) -> Tone:
+        ticks = self._ticks(self._settings["L"])
+        return Tone(
+            key_hz(_KEY_OF_O0_NOTE_0 + 12 * self._settings["O"] + number),
+            (ticks + self._dots * (ticks // 2)) / _TICKS_PER_SECOND,
+            loudness=self._settings["V"] / _DEFAULTS["V"],
+            struck=True,
+        )
+
+    def _assign(self, word: re.Match[str]) -> None:
+        if not word["let_spelt"]:
+            raise self._wrong(word, "found 'LE'; expected L and a length from 1 to 255, or LET")
+        name = self._name(word, "target", word.end("let"))
+        self._expect(word, "equals", "'='", max(word.end("target"), word.end("dollar")))
+        if word["dollar"]:
+            self._expect(word, "string", f'a string in "quotes" for {name}$', word.end("equals"))
+            if not word["closed"]:
+                reason = "this string is not closed; expected '\"' before the end of the line"
+                raise self._wrong(word, reason, word.start("string") - 1)
+        else:
+            wanted = f"a whole number for {name} (a string's name ends in $)"
+            self._expect(word, "constant", wanted, word.end("equals"))
+        self._expect(word, "let_end", "';' to end the LET", word.end())
+        if word["dollar"]:
+            self._substrings[name] = _measured(word["string"])
+        else:
+            self._numbers[name] = bounded_int(_squeezed(word["constant"]))
+
+    def _called(self, word: re.Match[str]) -> str:
+        name = self._name(word, "substring", word.end("substring"))
+        self._expect(word, "call_dollar", f"'$' after X{name}", word.end("substring"))
+        self._expect(word, "call_end", f"';' after X{name}$", word.end())
+        return name
+
+    def _afford(self, name: str, callers: tuple[str, ...]) -> None:
+        """Pay for all that a call leads to, so that a runaway is refused before it starts."""
+        if name not in self._substrings:
+            called = f", which {callers[-1]}$ plays," if callers else ""
+            raise self.mistake(
+                f'the string {name}${called} is not set; set it first, as in LET {name}$="CDE";'
+            )
+        if name in callers:
+            circle = " > ".join(f"{each}$" for each in (*callers[callers.index(name) :], name))
+            raise self.mistake(f"{name}$ is recursive ({circle}), so it would never end")
+        if len(callers) >= MAX_NESTING:
+            raise self.mistake(f"substrings nest deeper than the limit of {MAX_NESTING} here")
+        substring = self._substrings[name]
+        self.spend(substring.steps)
+        for called in substring.calls:
+            self._afford(called, (*callers, name))
+
+    def _play_substring(self, name: str) -> Iterator[Tone]:
+        # A stack, since nested generators would hand each tone up through every level.
+        stack = [(name, _WORD.finditer(self._substrings[name].text))]
+        while stack:
+            self._inside, words = stack[-1]
+            for word in words:
+                if word["substring"] is not None:
+                    name = self._called(word)
+                    stack.append((name, _WORD.finditer(self._substrings[name].text)))
+                    break
+                yield from self._obey(word)
+            else:
+                stack.pop()
+
+    def _name(self, word: re.Match[str], part: str, otherwise_at: int) -> str:
+        name = _squeezed(word[part] or "")
+        if not name:
+            raise self._missing(word, "a variable's name, such as A or B2", otherwise_at)
+        if len(name) > 2:
+            reason = f"a variable's name has one or two characters, not {quoted(name)}"
+            raise self._wrong(word, reason, word.start(part))
+        return name
+
+    def _expect(self, word: re.Match[str], part: str, wanted: str, at: int) -> None:
+        if word[part] is None:
+            raise self._missing(word, wanted, at)
+
+    def _missing(self, word: re.Match[str], wanted: str, at: int) -> NotationError:
+        char = word.string[at : at + 1].strip("\n")
+        found = quoted(char) if char else "nothing more"
+        return self._wrong(word, f"found {found}; expected {wanted}", at)
+
+    def _wrong(self, word: re.Match[str], reason: str, at: int | None = None) -> NotationError:
+        """`at` is an index into the word's text. A mistake in a substring points at its call."""
+        if self._inside:
+            return self.mistake(f"in {self._inside}$: {reason}")
+        return self.mistake(reason, 0 if at is None else at - word.start())
+
+
+def _squeezed(text: str) -> str:
+    return text.replace(" ", "").upper()
+
+
+def _measured(string: str) -> _Substring:
+    # Strings hold no quotes, so none can set another, and what one calls is known from here on.
+    text = string.replace(" ", "")
+    steps, calls = len(text) // _CHARS_PER_STEP, []
+    for word in _WORD.finditer(text):
+        steps += 1
+        if word["call_dollar"] and 1 <= len(word["substring"]) <= 2:
+            calls.append(word["substring"].upper())
+    return _Substring(text, steps, tuple(calls))
