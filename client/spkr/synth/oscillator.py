@@ -37,3 +37,27 @@ def sine(phases: Phases, out: Samples) -> None:
     np.copyto(out, phases.view(np.int32), casting="unsafe")
     out *= np.float32(2 * np.pi / CYCLE)
     np.sin(out, out=out)
+
+
+def swept_phases(start: int, steps: Samples, peak: float) -> tuple[Phases, int]:
+    """The phases of a changing frequency, and the next. No step is larger than `peak`."""
+    phases = np.empty(len(steps) + 1, np.uint32)
+    phases[0] = start
+    wrap(steps, peak, phases[1:])
+    signed = phases.view(np.int32)  # which numpy sums faster
+    np.add.accumulate(signed, out=signed, dtype=np.int32)
+    return phases[:-1], int(phases[-1])
+
+
+def wrap(amounts: Samples, peak: float, out: Phases) -> None:
+    """Turn amounts of phase into phases. None is larger than `peak`, which is under 2**63."""
+    if peak < 0.99 * CYCLE / 2:
+        out.view(np.int32)[...] = amounts
+    else:
+        out[...] = amounts.astype(np.int64)  # slower, but a float that overflows does not wrap
+
+
+def look_up(table: Samples, phases: Phases) -> Samples:
+    """Read one cycle of 2**k points, each phase giving the point before it. It spoils `phases`."""
+    phases >>= 33 - len(table).bit_length()
+    return table.take(phases.astype(np.intp), mode="wrap")  # the fastest mode; nothing does wrap

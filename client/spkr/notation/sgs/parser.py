@@ -1,0 +1,298 @@
+"""The structure of a script: keywords, scopes, labels and timing marks.
+
+It hands on each top-level chain once no `;` can lengthen it. It knows nothing of when things sound.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from spkr.errors import NotationError, quoted
+from spkr.notation.limits import MAX_NESTING
+from spkr.notation.sgs import limits
+from spkr.notation.sgs.parameters import OPTION_LETTERS, STEP_LETTERS, Options, ParameterReader
+from spkr.notation.sgs.scanner import Pause, Reading, Scanner, never_closed
+from spkr.notation.sgs.syntax import (
+    NO_WAIT,
+    WAVES,
+    Chain,
+    Declaration,
+    Position,
+    Step,
+    Wait,
+)
+from spkr.notation.sgs.values import read_ms
+
+_TOUCHING = "must touch the parameter before it; write it as in"
+_STRAYS = {
+    "{": "needs a parameter's letter of its own; write it as in f200 f{v400}",
+    ",": f"{_TOUCHING} f200,400~[...]",
+    "~": f"{_TOUCHING} f200,400~[...]",
+    "+": f"{_TOUCHING} p0.25+[...]",
+    "[": "opens nothing here; use p+[, f~[, a~[ or @[",
+    **dict.fromkeys("])}", "closes nothing; remove it"),
+}
+
+
+class Listener(Protocol):
+    def place(self, chain: Chain) -> None: ...
+
+    def separate(self) -> None: ...
+
+
+@dataclass(slots=True)
+class _Scope:
+    """The top of the script, or what lies between a `[` and its `]`."""
+
+    opened: Position | None
+    of_modulators: bool
+    depth: int
+    chains: list[Chain]
+    latest: list[Chain] | None = None  # what a `;` continues
+    step: Step | None = None  # what a parameter goes to
+    bound: Sequence[Step] = ()  # the steps that `step` stands for, and is copied to at its end
+    on_carrier: bool = False
+    in_options: bool = False
+    label: tuple[str, Position] | None = None
+
+
+class Parser:
+    def __init__(self, scanner: Scanner, listener: Listener) -> None:
+        self.options = Options()
+        self._scanner = scanner
+        self._listener = listener
+        self._parameters = ParameterReader(scanner, self.options, self._modulators)
+        self._scope = self._top = _Scope(None, False, 0, [])
+        self._labels: dict[str, list[Declaration]] = {}
+        self._wait = NO_WAIT
+        self._beside = False  # whether the next carrier would join the last one's event
+        self._steps = 0
+
+    def read(self) -> Reading[None]:
+        """Read to the end of the text, or to `Q`."""
+        yield Pause.FOR_A_LINE
+        yield from self._commands(self._top)
+        self._hand_on()
+
+    def _commands(self, scope: _Scope) -> Reading[None]:
+        scanner = self._scanner
+        while True:
+            if scanner.at > scanner.pause_at:
+                yield scanner.breathe()
+            char = scanner.peek()
+            scanner.at += 1
+            if scope.step and char in STEP_LETTERS:
+                if char == "P" and scope.of_modulators:
+                    raise self._mistake("only a whole voice can be panned; move 'P' after the ']'")
+                yield from self._parameters.parameter(char, scope.step, scope.on_carrier)
+            elif char == "O":
+                self._operator(scope)
+            elif char == "\n":
+                if scope is self._top:
+                    self._end_event(scope)
+                yield Pause.FOR_A_LINE
+                if scanner.ended:
+                    break
+            elif char == "]" and scope.opened:
+                return self._close(scope)
+            elif char == "|":
+                self._separator(scope)
+            elif char == ";":
+                self._part(scope)
+            elif char == "\\":
+                yield from self._delay()
+            elif char == "@" and scanner.skip("["):
+                yield from self._binding(scope)
+            elif char == "@":
+                self._reference(scope)
+            elif char == "'":
+                self._label(scope)
+            elif char == "S":
+                self._end_event(scope)
+                scope.in_options = True
+            elif scope.in_options and char in OPTION_LETTERS:
+                yield from self._parameters.option(char)
+            elif char == "Q":
+                break
+            else:
+                raise self._stray(char, scope)
+        if scope.opened:
+            raise never_closed("[", scope.opened)
+        self._close(scope)
+
+    def _modulators(self) -> Reading[list[Chain]]:
+        return self._brackets(of_modulators=True)
+
+    def _brackets(self, of_modulators: bool) -> Reading[list[Chain]]:
+        outer = self._scope
+        if outer.depth == MAX_NESTING:
+            raise self._mistake(f"lists nest past the limit of {MAX_NESTING} here; use fewer")
+        inner = self._scope = _Scope(self._here(), of_modulators, outer.depth + 1, [])
+        yield from self._commands(inner)
+        self._scope = outer
+        return inner.chains
+
+    def _close(self, scope: _Scope) -> None:
+        self._end_step(scope)
+        self._refuse_loose_label(scope)
+
+    def _operator(self, scope: _Scope) -> None:
+        self._begin(scope)
+        is_carrier = not scope.of_modulators
+        step = self._new_step(self._here())
+        step.wave = self._scanner.choice("wave", WAVES)
+        step.values["f"] = (self.options.hz, False) if is_carrier else (self.options.ratio, True)
+        step.values["a"] = (1.0, False)
+        chain = Chain(Declaration(is_carrier), True, [step])
+        self._enter(scope, chain)
+        if scope.label:
+            self._attach_label(scope, [chain])
+        scope.latest, scope.step, scope.on_carrier = [chain], step, is_carrier
+
+    def _reference(self, scope: _Scope) -> None:
+        position = self._here()
+        name = self._label_name()
+        if name not in self._labels:
+            raise NotationError(
+                f"no operator has the label {quoted(name)}; put 'name before an earlier O",
+                *position,
+            )
+        self._refuse_loose_label(scope)
+        self._begin(scope)
+        chains = [Chain(each, False, [self._new_step(position)]) for each in self._labels[name]]
+        if scope is self._top:
+            self._beside = False
+        for chain in chains:
+            self._enter(scope, chain)
+        self._share(scope, chains, [chain.steps[0] for chain in chains], position)
+
+    def _binding(self, scope: _Scope) -> Reading[None]:
+        position = self._here()
+        self._begin(scope)
+        chains = yield from self._brackets(scope.of_modulators)
+        if not chains:
+            raise NotationError("this binds nothing; put operators or @labels in it", *position)
+        scope.chains += chains
+        if scope.label:
+            self._attach_label(scope, chains)
+        self._share(scope, chains, [chain.steps[0] for chain in chains], position)
+
+    def _part(self, scope: _Scope) -> None:
+        if not scope.latest:
+            raise self._mistake("';' has no operator to continue; start one with O or @label")
+        self._end_step(scope)
+        self._refuse_loose_label(scope)
+        position = self._here()
+        for chain in scope.latest:
+            chain.steps.append(self._new_step(position))
+            chain.steps[-1].wait = self._wait
+        self._wait = NO_WAIT
+        self._share(scope, scope.latest, [chain.steps[-1] for chain in scope.latest], position)
+
+    def _separator(self, scope: _Scope) -> None:
+        if scope is not self._top:
+            raise self._mistake("'|' cannot stand in a list; move it after the ']'")
+        if not scope.latest:
+            raise self._mistake("'|' has no sound to wait for; remove it, or use \\1 for a pause")
+        self._end_event(scope)
+        self._hand_on()
+        self._listener.separate()
+        scope.latest = None
+
+    def _delay(self) -> Reading[None]:
+        scanner = self._scanner
+        if scanner.peek() == "t":
+            scanner.at += 1
+            self._wait = Wait(self._wait.ms, self._wait.last_durations + 1)
+        else:
+            ms = yield from read_ms(scanner)
+            self._wait = Wait(self._wait.ms + ms, self._wait.last_durations)
+
+    def _label(self, scope: _Scope) -> None:
+        self._end_step(scope)
+        self._refuse_loose_label(scope)
+        position = self._here()
+        scope.label = self._label_name(), position
+
+    def _label_name(self) -> str:
+        name = self._scanner.name()
+        if not 0 < len(name) <= limits.MAX_LABEL_CHARS:
+            raise self._scanner.mistake(
+                f"a label's name is {'too long' if name else 'missing'} here; "
+                f"use 1 to {limits.MAX_LABEL_CHARS} letters, digits or '_'",
+                self._scanner.at - len(name),
+            )
+        return name
+
+    def _attach_label(self, scope: _Scope, chains: list[Chain]) -> None:
+        assert scope.label
+        self._labels[scope.label[0]] = list(dict.fromkeys(chain.declaration for chain in chains))
+        scope.label = None
+
+    def _refuse_loose_label(self, scope: _Scope) -> None:
+        if scope.label:
+            name, position = scope.label
+            raise NotationError(
+                f"the label {quoted(name)} names nothing; put it just before an O", *position
+            )
+
+    def _new_step(self, position: Position) -> Step:
+        self._steps += 1
+        if self._steps > limits.MAX_STEPS:
+            raise NotationError(limits.TOO_MANY_STEPS, *position)
+        return Step(position, self.options.ms, self.options.gain, {}, {}, {})
+
+    def _begin(self, scope: _Scope) -> None:
+        """An operator, a reference or a binding begins, so the one before it is complete."""
+        self._end_step(scope)
+        if scope is self._top:
+            self._hand_on()
+
+    def _enter(self, scope: _Scope, chain: Chain) -> None:
+        scope.chains.append(chain)
+        if not scope.of_modulators:  # a modulator starts with its parent: no delay splits a step
+            chain.steps[0].wait, self._wait = self._wait, NO_WAIT
+            chain.beside_previous, self._beside = self._beside, True
+
+    def _share(self, scope: _Scope, chains: list[Chain], steps: list[Step], at: Position) -> None:
+        """Send the parameters that follow to all of `steps`."""
+        scope.latest, scope.bound = chains, steps
+        scope.step = Step(at, self.options.ms, self.options.gain, {}, {}, {})
+        scope.on_carrier = any(chain.declaration.is_carrier for chain in chains)
+
+    def _end_step(self, scope: _Scope) -> None:
+        if scope.step and scope.bound:
+            for step in scope.bound:
+                step.bind(scope.step)
+            scope.bound = ()
+        scope.step, scope.in_options = None, False
+
+    def _end_event(self, scope: _Scope) -> None:
+        self._end_step(scope)
+        if not scope.of_modulators:
+            self._beside = False
+
+    def _hand_on(self) -> None:
+        for chain in self._top.chains:
+            self._listener.place(chain)
+        self._top.chains.clear()
+
+    def _here(self) -> Position:
+        """The position of the character just read."""
+        return self._scanner.position(self._scanner.at - 1)
+
+    def _mistake(self, reason: str) -> NotationError:
+        return NotationError(reason, *self._here())
+
+    def _stray(self, char: str, scope: _Scope) -> NotationError:
+        if char in _STRAYS:
+            reason = _STRAYS[char]
+        elif scope.in_options:
+            reason = f"is no option of S; use {', '.join(OPTION_LETTERS)}"
+        elif scope.step:
+            reason = f"is no parameter of an operator; use {', '.join(STEP_LETTERS)}"
+        elif char in STEP_LETTERS:
+            reason = "belongs to no operator; put it after an O, @label or ';' on the same line"
+        else:
+            reason = "means nothing here; start a sound with O and a wave, as in Osin"
+        return self._mistake(f"{quoted(char)} {reason}")

@@ -1,0 +1,140 @@
+"""Numbers, notes, times and arithmetic.
+
+Wherever `a4_hz` is None the value is no frequency, and notes are refused.
+"""
+
+import math
+import operator
+import re
+from collections.abc import Callable
+
+from spkr.errors import NotationError, quoted
+from spkr.notation.limits import MAX_NESTING
+from spkr.notation.sgs import limits
+from spkr.notation.sgs.notes import NOTE, TOP_OCTAVE, note_hz, octave_of
+from spkr.notation.sgs.scanner import Reading, Scanner
+from spkr.notation.sgs.syntax import Position
+
+_NUMBER = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
+# Each sign's tightness and work. All associate to the left, and a `(` after a value multiplies.
+_ARITHMETIC: dict[str, tuple[int, Callable[[float, float], float]]] = {
+    "+": (1, operator.add),
+    "-": (1, operator.sub),
+    "*": (2, operator.mul),
+    "(": (2, operator.mul),
+    "/": (2, operator.truediv),
+    "^": (3, math.pow),
+}
+
+
+def read_value(scanner: Scanner, a4_hz: float | None = None) -> Reading[float]:
+    char = scanner.peek()
+    position = scanner.position(scanner.at)
+    if char == "(":
+        value = yield from _Parentheses(scanner, a4_hz, 1).read()
+    else:
+        value = _literal(scanner, a4_hz)
+    if abs(value) > limits.MAX_VALUE:
+        raise NotationError(
+            f"this value is past the limit of {limits.MAX_VALUE} in size; use a smaller one",
+            *position,
+        )
+    return value
+
+
+def read_ms(scanner: Scanner) -> Reading[int]:
+    scanner.peek()
+    position = scanner.position(scanner.at)
+    seconds = yield from read_value(scanner)
+    if seconds < 0:
+        raise NotationError("a time cannot be negative; use 0 or more seconds", *position)
+    if (ms := round(seconds * 1000)) > limits.MAX_MS:
+        raise NotationError(
+            f"this time is past the limit of {limits.MAX_HOURS} hours; shorten it", *position
+        )
+    return ms
+
+
+def _literal(scanner: Scanner, a4_hz: float | None) -> float:
+    at = scanner.at
+    if number := _NUMBER.match(scanner.text, at):
+        scanner.at = number.end()
+        if math.isinf(value := float(number[0])):
+            raise scanner.mistake("this number is too large; use a smaller one", at)
+        return value
+    if note := NOTE.match(scanner.text, at):
+        if a4_hz is None:
+            raise scanner.mistake(
+                f"the note {quoted(note[0])} can only be the value of an 'f'; use a number", at
+            )
+        if octave_of(note) > TOP_OCTAVE:
+            raise scanner.mistake(
+                f"there is no octave {quoted(note[4])}; use 0 to {TOP_OCTAVE}", note.start(4)
+            )
+        scanner.at = note.end()
+        return note_hz(note, a4_hz)
+    if scanner.text[at] in "+-":
+        raise scanner.mistake("a sign must come first in parentheses; write it as in (-1)", at)
+    also = "" if a4_hz is None else ", a note such as Cs4"
+    raise scanner.mistake(f"a value is missing here; give a number{also} or (an expression)", at)
+
+
+class _Parentheses:
+    """Reads from one `(` to its `)`."""
+
+    def __init__(self, scanner: Scanner, a4_hz: float | None, depth: int) -> None:
+        self._scanner = scanner
+        self._a4_hz = a4_hz
+        self._depth = depth
+        self._opened = scanner.position(scanner.at)
+
+    def read(self) -> Reading[float]:
+        scanner = self._scanner
+        if self._depth > MAX_NESTING:
+            raise NotationError(
+                f"parentheses nest past the limit of {MAX_NESTING} here; use fewer", *self._opened
+            )
+        scanner.at += 1
+        waiting: list[tuple[float, str, Position]] = []  # left sides, each tighter than the last
+        while True:
+            value = yield from self._operand()
+            sign = yield from scanner.peek_past_lines("(", self._opened)
+            if sign != ")" and sign not in _ARITHMETIC:
+                raise scanner.mistake(
+                    f"{quoted(sign)} cannot follow a value; use one of + - * / ^ or close with ')'",
+                    scanner.at,
+                )
+            while waiting and (
+                sign == ")" or _ARITHMETIC[waiting[-1][1]][0] >= _ARITHMETIC[sign][0]
+            ):
+                value = _calculate(*waiting.pop(), value)
+            waiting.append((value, sign, scanner.position(scanner.at)))
+            scanner.at += sign != "("
+            if sign == ")":
+                return value
+
+    def _operand(self) -> Reading[float]:
+        scanner = self._scanner
+        char = sign = yield from scanner.peek_past_lines("(", self._opened)
+        if sign in "+-":
+            scanner.at += 1
+            char = yield from scanner.peek_past_lines("(", self._opened)
+        if char == "(":
+            value = yield from _Parentheses(scanner, self._a4_hz, self._depth + 1).read()
+        else:
+            value = _literal(scanner, self._a4_hz)
+        return -value if sign == "-" else value
+
+
+def _calculate(left: float, sign: str, position: Position, right: float) -> float:
+    if sign == "^" and left < 0:
+        raise NotationError("the base of '^' cannot be negative; write it as in -(2^2)", *position)
+    if (sign == "/" and right == 0) or (sign == "^" and left == 0 and right < 0):
+        raise NotationError("this divides by zero; use another number", *position)
+    try:
+        result = _ARITHMETIC[sign][1](left, right)
+    except OverflowError:
+        result = math.inf
+    if math.isinf(result):
+        raise NotationError("the result of this is too large; use smaller numbers", *position)
+    return result

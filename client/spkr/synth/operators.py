@@ -1,0 +1,175 @@
+"""The sound of one operator of a synthesis script, with its modulators, for one span.
+
+The rules:
+- A signal is a plain float for as long as it is steady. Arrays are changed in place by their owner.
+- Each comes with a bound on its size. That picks the quick way to wrap a phase, and tells when
+  nested products must be capped before they overflow.
+- No sample depends on where its span starts, so the size of blocks changes no bit of the sound.
+"""
+
+import math
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+
+from spkr.notation.sgs.curves import covered, directed
+from spkr.notation.sgs.playing import Operator, Sweep
+from spkr.notation.sgs.syntax import Parameter
+from spkr.synth import waves
+from spkr.synth.oscillator import CYCLE, Phases, Samples, steady_phases, swept_phases, wrap
+
+Signal: TypeAlias = float | Samples
+Bounded: TypeAlias = tuple[Signal, float]
+
+MAX_SPAN_FRAMES = 16_384  # so that a voice's arrays stay in the processor's cache
+_CAP = 2.0**60  # fits an int64, and its square fits a float32
+_MOST_MAGNIFIED = 8  # how many times louder the error of `waves.quick` may come out
+_SILENCE: Bounded = (0.0, 0.0)
+_COUNTING = np.arange(MAX_SPAN_FRAMES, dtype=np.float32)
+
+
+@lru_cache(maxsize=32)
+def _covered(curve: str, length: int, done: int, frames: int) -> Samples:
+    """Cached, because the notes of a tune and the voices of a chord share their envelopes."""
+    if length <= 2**24:  # as far as a float32 can count
+        elapsed = _COUNTING[:frames] + np.float32(done)
+        elapsed *= np.float32(1 / length)
+    else:
+        elapsed = (np.arange(done, done + frames) / length).astype(np.float32)
+    return covered(curve, elapsed)
+
+
+def swept(sweep: Sweep, frames: int, scale: float) -> Signal:
+    start, way = sweep.start * scale, (sweep.target - sweep.start) * scale
+    if sweep.curve == "hold" or not way:
+        return start
+    curve = directed(sweep.curve, sweep.target > sweep.start)
+    signal = _covered(curve, sweep.frames, sweep.done, frames) * way
+    signal += start
+    return signal
+
+
+def _capped(signal: Signal, peak: float) -> Bounded:
+    if peak <= _CAP:
+        return signal, peak
+    if isinstance(signal, float):
+        return max(-_CAP, min(signal, _CAP)), _CAP
+    return np.clip(signal, -_CAP, _CAP, out=signal), _CAP
+
+
+class Engine:
+    """Frequencies here are in phase per frame, so that a ratio needs no more than a product."""
+
+    def __init__(self, rate: int) -> None:
+        self._step_per_hz = CYCLE / rate
+
+    def carrier(self, operator: Operator, frames: int, gain: float) -> Samples:
+        wave, amplitude, _ = self._parts(operator, frames, _SILENCE, gain, 1)
+        wave *= amplitude
+        return wave
+
+    def _parts(
+        self, operator: Operator, frames: int, parent: Bounded, gain: float, magnified: float
+    ) -> tuple[Samples, Signal, float]:
+        """A sounding operator's wave, its amplitude times `gain`, and the bound of that.
+
+        An error in its output is heard `magnified` times as large.
+        """
+        modulators = operator.modulators
+        frequency = self._frequency(operator, "f", frames, parent)
+        if modulators and (fm := modulators.get("FM")):
+            second = self._frequency(operator, "f2", frames, parent)
+            share = self._share(fm, frames, frequency, magnified)
+            frequency = _between(frequency, second, share)
+        amplitude = _level(operator, "a", frames, gain)
+        if modulators and (am := modulators.get("AM")):
+            second = _level(operator, "a2", frames, gain)
+            amplitude = _between(amplitude, second, self._share(am, frames, frequency, magnified))
+        magnified *= amplitude[1] / gain
+        is_quick = magnified <= _MOST_MAGNIFIED
+        phases = _phases(operator, frames, frequency, waves.HALF_A_POINT if is_quick else 0)
+        if modulators and (pm := modulators.get("PM")):
+            self._shift(phases, pm, frequency, magnified * math.pi)
+        wave = (waves.quick if is_quick else waves.exact)(operator.wave, phases)
+        return wave, *amplitude
+
+    def _frequency(
+        self, operator: Operator, name: Parameter, frames: int, parent: Bounded
+    ) -> Bounded:
+        steps, parent_peak = parent
+        sweep = operator.sweeps.get(name)
+        if sweep and sweep.starts_as_ratio != sweep.is_ratio:
+            first_step = steps if isinstance(steps, float) else float(steps[0])
+            sweep.convert(first_step / self._step_per_hz)
+        if not operator.values[name][1]:
+            return _level(operator, name, frames, self._step_per_hz)
+        ratio, peak = _level(operator, name, frames, 1.0)
+        return _capped(ratio * steps, peak * parent_peak)
+
+    def _share(
+        self, modulators: list[Operator], frames: int, parent: Bounded, magnified: float
+    ) -> Bounded:
+        """The product of an FM or AM list: how far to go from the first value to the second."""
+        product: Bounded | None = None if modulators[0].sounds else _SILENCE
+        for modulator in modulators:
+            if not modulator.sounds:
+                continue
+            wave, half, half_peak = self._parts(modulator, frames, parent, 0.5, magnified)
+            wave *= half
+            wave += np.abs(half)
+            if product is None:
+                product = wave, 2 * half_peak
+            elif product is not _SILENCE:
+                wave *= product[0]
+                product = _capped(wave, 2 * half_peak * product[1])
+        assert product
+        return product
+
+    def _shift(
+        self, phases: Phases, modulators: list[Operator], parent: Bounded, magnified: float
+    ) -> None:
+        for modulator in modulators:
+            if modulator.sounds:
+                wave, depth, peak = self._parts(
+                    modulator, len(phases), parent, CYCLE / 2, magnified
+                )
+                wave *= depth
+                shift = np.empty_like(phases)
+                wrap(wave, peak, shift)
+                phases += shift
+
+
+def _level(operator: Operator, name: Parameter, frames: int, scale: float) -> Bounded:
+    if sweep := operator.sweeps.get(name):
+        signal = swept(sweep, frames, scale)
+        peak = max(abs(sweep.start), abs(sweep.target)) * scale
+    else:
+        signal = operator.values[name][0] * scale
+        peak = abs(signal)
+    return (signal, peak) if peak <= _CAP else _capped(signal, peak)
+
+
+def _between(first: Bounded, second: Bounded, share: Bounded) -> Bounded:
+    """Go a `share` of the way from `first` to `second`. It spoils the last two."""
+    (start, start_peak), (way, end_peak), (signal, most) = first, second, share
+    if isinstance(signal, float):  # the list's first modulator is silent
+        return first
+    way -= start
+    signal *= way
+    signal += start
+    peak = max(start_peak, end_peak) + max(0, most - 1) * (start_peak + end_peak)
+    return _capped(signal, peak)
+
+
+def _phases(operator: Operator, frames: int, frequency: Bounded, lead: int) -> Phases:
+    """The next phases of an operator, each moved on by `lead`."""
+    steps, peak = frequency
+    start = (int(operator.phase * CYCLE) + lead) % CYCLE
+    if isinstance(steps, float):
+        phases = np.empty(frames, np.uint32)
+        end = steady_phases(start, round(steps) % CYCLE, phases)
+    else:
+        phases, end = swept_phases(start, steps, peak)
+    operator.phase = (end - lead) % CYCLE / CYCLE  # a float holds this exactly
+    return phases

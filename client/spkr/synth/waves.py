@@ -1,0 +1,74 @@
+"""The seven waves of synthesis scripts. Each starts at 0 and rises. None is band-limited."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spkr.synth.oscillator import CYCLE, Phases, Samples, look_up, sine
+
+_Cycles: TypeAlias = NDArray[np.float64]
+
+_OUTLINE_BITS = 11  # the original draws straight lines between this many points, and so do we
+_TABLE_BITS = 16
+HALF_A_POINT = CYCLE >> (_TABLE_BITS + 1)
+
+
+def _sin(x: _Cycles) -> _Cycles:
+    return np.sin(2 * np.pi * x)
+
+
+def _saw(x: _Cycles) -> _Cycles:
+    y = np.minimum(x, 1 - x) + 5 / 2048
+    half = np.where(y < 1 / 32, 2 * np.tanh(32 * _sin(y)) - 1, (1 / 2 - y) * 32 / 15)
+    return np.copysign(np.maximum(half, 0), 1 / 2 - x)
+
+
+_FORMULAS: dict[str, Callable[[_Cycles], _Cycles]] = {
+    "sin": _sin,
+    "tri": lambda x: 1 - 4 * np.abs((x + 1 / 4) % 1 - 1 / 2),
+    "sqr": lambda x: np.tanh(64 * _sin(x)),
+    "ssr": lambda x: np.copysign(np.sqrt(np.abs(_sin(x))), _sin(x)),
+    "sha": lambda x: 2 * np.abs(_sin(x / 2 + 1 / 12)) - 1,
+    "szh": lambda x: 2 * np.maximum(0, _sin(x + 1 / 12)) - 1,
+    "saw": _saw,
+}
+
+
+@cache
+def _outline(wave: str) -> tuple[Samples, Samples]:
+    """Points of one cycle, and the rise from each to the next."""
+    points = _FORMULAS[wave](np.linspace(0, 1, 2**_OUTLINE_BITS + 1))
+    return points[:-1].astype(np.float32), np.diff(points).astype(np.float32)
+
+
+@cache
+def _table(wave: str) -> Samples:
+    points, rises = _outline(wave)
+    between = np.linspace(0, 1, 2 ** (_TABLE_BITS - _OUTLINE_BITS), False, dtype=np.float32)
+    return (points[:, np.newaxis] + rises[:, np.newaxis] * between).ravel()
+
+
+def quick(wave: str, phases: Phases) -> Samples:
+    """The wave at `phases`, which it spoils, and which the caller has moved on by HALF_A_POINT.
+
+    A sine's error is 90 dB down. Without AVX-512 this takes half the time of `np.sin`.
+    """
+    return look_up(_table(wave), phases)
+
+
+def exact(wave: str, phases: Phases) -> Samples:
+    """The wave at `phases`, which it spoils, for where modulation would magnify an error."""
+    out = np.empty(len(phases), np.float32)
+    if wave == "sin":
+        sine(phases, out)
+        return out
+    points, rises = _outline(wave)
+    between = CYCLE >> _OUTLINE_BITS
+    out[...] = phases & np.uint32(between - 1)
+    out *= look_up(rises, phases.copy())
+    out /= between
+    out += look_up(points, phases)
+    return out
