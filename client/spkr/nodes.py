@@ -99,8 +99,8 @@ def send(fd: int, data: bytes) -> None:
     rest = memoryview(data)
     while rest:
         rest = rest[os.write(fd, rest) :]
-    # Closing a duplicate tells the daemon to play what it holds back, such as a script.
-    os.close(os.dup(fd))
+    if not stat.S_ISCHR(os.fstat(fd).st_mode):  # CUSE has no fsync
+        os.fsync(fd)  # plays what the daemon holds back, such as a script
 
 
 def explained(error: OSError, path: str) -> OSError:

@@ -82,6 +82,9 @@ def articulated(sounds: Iterable[Sound]) -> Iterator[Sound]:
     """End each note a little early if the next one strikes the same pitch again."""
     held: Sound | None = None
     for sound in sounds:
+        if not sound.seconds:
+            yield sound  # it takes no time, so it parts nothing
+            continue
         if isinstance(held, Tone) and restrikes(held, sound):
             yield from shortened(held)
         elif held is not None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from spkr.cli.usage import completes_files, number
 from spkr.errors import Failure
-from spkr.notation import DEFAULT, NOTATIONS, named_by_suffix
+from spkr.notation import DEFAULT, NOTATIONS, named_by_suffix, recognise
 from spkr.notation.interpreter import Warn
 from spkr.notation.limits import MAX_SOURCE_BYTES
 from spkr.notation.reader import read_whole
@@ -72,6 +72,10 @@ def is_stdin(arguments: Namespace) -> bool:
 
 
 def load(arguments: Namespace) -> Source:
+    return identified(arguments, read(arguments))
+
+
+def read(arguments: Namespace) -> bytes:
     if arguments.text is not None:
         data = os.fsencode(arguments.text)
     elif is_stdin(arguments):
@@ -84,12 +88,17 @@ def load(arguments: Namespace) -> Source:
             raise Failure(
                 f"there is no file {arguments.file}; to give the tune itself, put -e before it"
             ) from None
-    return identified(arguments, data)
+    return data
 
 
 def identified(arguments: Namespace, data: bytes, default: str = DEFAULT) -> Source:
     """Settle the name and the notation of a tune that is, or starts with, `data`."""
     name = "-e" if arguments.text is not None else arguments.file or "-"
     arguments.source_name = name  # for the message, if it has a mistake
-    notation = arguments.notation or named_by_suffix(name) or default
-    return Source(name, data, notation, arguments.transpose, arguments.speed)
+    what = {"-": "the input", "-e": "the text"}.get(name, name)
+    if arguments.text is None and (kind := recognise.binary_kind(data)):
+        raise Failure(f"{what} is {kind}; spkr reads tunes written as text, not binary files")
+    notation = arguments.notation or named_by_suffix(name) or recognise.plain_notation(data)
+    if not notation and (kind := recognise.foreign_kind(data)):
+        raise Failure(f"{what} looks like {kind}; if it is a play string, add -n {default}")
+    return Source(name, data, notation or default, arguments.transpose, arguments.speed)

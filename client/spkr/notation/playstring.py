@@ -22,7 +22,8 @@ def _grammar(gap: str, modes: str) -> re.Pattern[str]:
     """`gap` may stand between the parts of a command. Runs are bounded, as they are held back."""
     return re.compile(
         rf"""
-        (?: (?P<letter>[a-g]) {gap} (?: (?P<accidental>[\#+-]) {gap} )? | (?P<unlettered>[np~]) {gap} )
+        (?: (?P<letter>[a-g]) {gap} (?: (?P<accidental>[\#+-]) {gap} )?
+          | (?P<unlettered>[np~]) {gap} )
             (?P<number>\d*+) {gap} (?P<dots>(?: \. {gap} )*+) (?P<slur>_)?
         | o {gap} (?P<tracking>[ln])
         | (?P<setting>[olt]) {gap} (?P<value>\d*+)

@@ -29,7 +29,7 @@ def _table(wave: str, harmonics: int) -> Samples:
 
 @dataclass
 class Synthesiser:
-    """Turns sounds into samples. A copy of it goes on from the same place."""
+    """Turns sounds into samples, each going on from where the last one stopped."""
 
     rate: int
     wave: str

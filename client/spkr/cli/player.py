@@ -1,0 +1,87 @@
+"""How `spkr play` and `spkr tone` reach the daemon."""
+
+import errno
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from itertools import islice
+
+from spkr import nodes
+from spkr.cli.usage import completes_files
+from spkr.errors import inert
+from spkr.notation import exact
+from spkr.sounds import Sound, articulated, as_tones
+
+_TONES_PER_WRITE = 4096
+
+
+def add_device_argument(parser: ArgumentParser) -> None:
+    completes_files(
+        parser.add_argument(
+            "--device",
+            metavar="PATH",
+            help="the speaker (default: $SPKR_DEVICE, else your own daemon's, else the system's)",
+        )
+    )
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_device_argument(parser)
+    parser.add_argument("--no-wait", action="store_true", help="fail if the speaker is busy")
+
+
+class Player:
+    def __init__(self, fd: int, path: str) -> None:
+        self._fd = fd
+        self._path = path
+
+    def play_text(self, data: bytes) -> None:
+        try:
+            nodes.send(self._fd, data)
+        except OSError as error:
+            raise nodes.explained(error, self._path) from None
+
+    def play_tones(self, sounds: Iterable[Sound]) -> None:
+        lines = exact.encode(as_tones(articulated(sounds)))
+        while batch := b"".join(islice(lines, _TONES_PER_WRITE)):
+            self.play_text(batch)
+
+
+def find(arguments: Namespace) -> str:
+    return nodes.find_speaker(arguments.device)
+
+
+@contextmanager
+def holding(arguments: Namespace, notation: str | None) -> Iterator[Player]:
+    """Hold the lock, to play text in `notation`, or tones if that is None."""
+    speaker = find(arguments)
+    path = nodes.beside(speaker, notation or exact.NODE)
+    try:
+        fd = nodes.open_node(path, wait=False)
+    except OSError as error:
+        if error.errno != errno.EBUSY or arguments.no_wait:
+            raise nodes.explained(error, speaker) from None
+        if sys.stderr.isatty():
+            print("spkr: the speaker is busy; waiting", file=sys.stderr)
+        fd = nodes.open_node(path, wait=True)
+    try:
+        _warn_if_inaudible(speaker)
+        yield Player(fd, speaker)
+    finally:
+        with suppress(OSError):  # only a dead daemon fails this, and the write has said so
+            os.close(fd)
+
+
+@cache  # once is enough
+def _warn_if_inaudible(speaker: str) -> None:
+    status = nodes.status(speaker)
+    if status["output"] == "silent":
+        news = f"the daemon has no audible output: {status['output_detail']}"
+    elif not status["audible"] and sys.stderr.isatty():  # whoever scripts that knows
+        news = f"the daemon has no audible output; it writes to {status['output_detail']}"
+    else:
+        return
+    print(inert(f"spkr: {news}"), file=sys.stderr)

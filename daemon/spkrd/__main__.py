@@ -1,0 +1,3 @@
+from spkrd.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Talking to the kernel: the FUSE mount and the CUSE node."""

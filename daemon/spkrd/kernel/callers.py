@@ -1,0 +1,35 @@
+"""What /proc tells of the thread behind a request, which is blocked until it has its answer."""
+
+import os
+from contextlib import suppress
+from itertools import islice
+from typing import NamedTuple
+
+_PF_SIGNALED = 0x400
+_MOST_DESCRIPTORS = 1024  # a server may have a million, and this runs on the event loop
+
+
+class Caller(NamedTuple):
+    uid: int
+    pid: int  # a thread's id; 0 if it is outside our PID namespace
+
+    def process_id(self) -> int:
+        with suppress(OSError), open(f"/proc/{self.pid}/status", "rb") as status:
+            return next(int(line.split()[1]) for line in status if line.startswith(b"Tgid:"))
+        return self.pid
+
+    def was_killed(self) -> bool:
+        with suppress(OSError, IndexError), open(f"/proc/{self.pid}/stat", "rb") as stat:
+            flags = stat.read().rpartition(b")")[2].split()[6]  # the name may hold anything
+            return bool(int(flags) & _PF_SIGNALED)
+        return False
+
+    def still_has_open(self, path: str) -> bool:
+        """False too if we may not look."""
+        with suppress(OSError), os.scandir(f"/proc/{self.pid}/fd") as descriptors:
+            for descriptor in islice(descriptors, _MOST_DESCRIPTORS):
+                # Not `stat`: on our own mount, that would wait for us.
+                with suppress(FileNotFoundError):
+                    if os.readlink(descriptor.path) == path:
+                        return True
+        return False

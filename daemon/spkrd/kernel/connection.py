@@ -1,0 +1,52 @@
+"""The descriptor that the kernel's requests come from: /dev/fuse or /dev/cuse."""
+
+import errno
+import mmap
+import os
+from typing import Self
+
+import trio
+
+from spkr.errors import Failure
+from spkrd.kernel import wire
+
+
+class Connection:
+    def __init__(self, fd: int, path: str, max_write: int) -> None:
+        self.path = path
+        self._fd = fd
+        os.set_blocking(fd, False)
+        self.expect_writes_of(max_write)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        os.close(self._fd)  # fails every request that is still waiting
+
+    def expect_writes_of(self, max_write: int) -> None:
+        # The kernel insists on room for the largest. Mapped, it costs nothing until one comes.
+        self._buffer = mmap.mmap(-1, max_write + wire.HEADROOM_BYTES, mmap.MAP_PRIVATE)
+
+    async def receive(self) -> wire.Request:
+        while True:
+            await trio.lowlevel.wait_readable(self._fd)
+            try:
+                size = os.readv(self._fd, [self._buffer])
+            except (BlockingIOError, FileNotFoundError):
+                continue  # its caller took it back
+            except OSError as error:
+                if error.errno not in (errno.ENODEV, errno.ECONNABORTED):
+                    raise
+                raise Failure(f"{self.path} was unmounted from outside; start again") from None
+            return wire.decode(self._buffer[:size])
+
+    def send(self, message: bytes) -> bool:
+        """Return whether anyone was still waiting for it."""
+        try:
+            os.write(self._fd, message)
+        except OSError as error:
+            if error.errno not in (errno.ENOENT, errno.ENODEV):
+                raise
+            return False
+        return True

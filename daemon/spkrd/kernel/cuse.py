@@ -1,0 +1,82 @@
+"""The character device, through CUSE."""
+
+import errno
+import logging
+import os
+import stat
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from itertools import count
+
+import trio
+
+from spkr.errors import Failure
+from spkrd.device import Device
+from spkrd.kernel import playing, wire
+from spkrd.kernel.connection import Connection
+from spkrd.kernel.directory import Access
+from spkrd.kernel.wire import Opcode
+
+log = logging.getLogger(__name__)
+
+_MAX_WRITE_BYTES = 2**17
+
+
+@asynccontextmanager
+async def created(path: str, access: Access) -> AsyncIterator[Connection]:
+    """Make the node, or raise `Failure`. The kernel removes it when the connection closes."""
+    name = os.path.relpath(path, "/dev")
+    if os.path.exists(f"/sys/class/cuse/{name.replace('/', '!')}"):
+        raise Failure("another daemon serves it; stop that one first")
+    with Connection(_open_cuse(), path, _MAX_WRITE_BYTES) as connection:
+        greeting = await connection.receive()
+        major, minor = greeting.version()
+        if major != wire.MAJOR or minor < wire.OLDEST_MINOR:
+            raise Failure(f"this kernel's CUSE speaks {major}.{minor}; use Linux 3.0 or later")
+        try:
+            _move_aside(path)
+            agreement = wire.cuse_started(os.fsencode(name), _MAX_WRITE_BYTES)
+            connection.send(wire.reply(greeting.unique, agreement))
+            # The node is there by now, as root's alone. Setting its mode here and not in a udev
+            # rule keeps the config as the one place that says who may play.
+            os.chown(path, access.uid, access.gid)
+            os.chmod(path, access.mode)
+        except OSError as error:
+            raise Failure(f"{error.strerror}; it takes root, and devtmpfs on /dev") from None
+        yield connection
+
+
+def _open_cuse() -> int:
+    try:
+        return os.open("/dev/cuse", os.O_RDWR)
+    except OSError as error:
+        if error.errno in (errno.EACCES, errno.EPERM):
+            raise Failure("we may not open /dev/cuse; start the daemon as root") from None
+        raise Failure(f"no CUSE (/dev/cuse: {error.strerror}); try `modprobe cuse`") from None
+
+
+def _move_aside(path: str) -> None:
+    """An `echo` by root while the daemon was down leaves a file that would hide the node."""
+    if not os.path.lexists(path):
+        return
+    if not stat.S_ISREG(os.lstat(path).st_mode):
+        raise Failure("something else is there already; remove it, or choose another --device")
+    names = (f"{path}.saved{number or ''}" for number in count())
+    aside = next(name for name in names if not os.path.lexists(name))
+    os.rename(path, aside)
+    log.warning("%s was a regular file; moved it to %s", path, aside)
+
+
+async def serve(connection: Connection, device: Device) -> None:
+    async with trio.open_nursery() as nursery:
+        nodes = playing.PlayingNodes(device, connection, nursery, is_cuse=True)
+        while True:
+            request = await connection.receive()
+            if request.opcode == Opcode.INTERRUPT:
+                nodes.interrupt(request)
+            elif request.opcode == Opcode.OPEN:
+                nodes.open(request, connection.path, device.notation)
+            elif request.opcode in playing.OPCODES:
+                nodes.serve(request)
+            else:
+                connection.send(wire.reply(request.unique, code=errno.ENOSYS))

@@ -1,0 +1,128 @@
+"""The mount's directory, its attributes and `status`, served by pyfuse3."""
+
+import errno
+import os
+import stat
+import time
+from collections.abc import Callable
+from itertools import count
+from typing import Any, NamedTuple, NoReturn
+
+import pyfuse3
+from pyfuse3 import (
+    EntryAttributes,
+    FileHandleT,
+    FileInfo,
+    FileNameT,
+    FlagT,
+    FUSEError,
+    InodeT,
+    RequestContext,
+)
+
+from spkr.notation import NOTATIONS, exact
+
+SPEAKER = "speaker"
+STATUS = "status"
+NAMES = dict(enumerate((STATUS, SPEAKER, *NOTATIONS, exact.NODE), pyfuse3.ROOT_INODE + 1))
+_INODES = {name.encode(): InodeT(inode) for inode, name in NAMES.items()}
+_CACHE_SECONDS = 10**7  # nothing here changes, and a lookup would slow every open
+
+
+class Access(NamedTuple):
+    uid: int
+    gid: int
+    mode: int
+
+
+class Directory(pyfuse3.Operations):
+    supports_dot_lookup = False
+
+    def __init__(self, access: Access, status: Callable[[int], bytes]) -> None:
+        super().__init__()
+        self._access = access
+        self._status = status
+        self._started_ns = time.time_ns()
+        self._handles = count(1)
+        self._snapshots: dict[int, bytes] = {}
+
+    def _attributes(self, inode: InodeT) -> EntryAttributes:
+        entry = EntryAttributes()
+        entry.st_ino = inode
+        if inode == pyfuse3.ROOT_INODE:
+            mode, entry.st_nlink = stat.S_IFDIR | 0o555, 2
+        else:
+            mode = stat.S_IFREG | (0o444 if NAMES[inode] == STATUS else self._access.mode)
+        entry.st_mode = pyfuse3.ModeT(mode)
+        entry.st_uid, entry.st_gid = self._access.uid, self._access.gid
+        entry.st_atime_ns = entry.st_ctime_ns = entry.st_mtime_ns = self._started_ns
+        entry.entry_timeout = entry.attr_timeout = _CACHE_SECONDS
+        return entry
+
+    async def lookup(
+        self, parent_inode: InodeT, name: FileNameT, ctx: RequestContext
+    ) -> EntryAttributes:
+        if name not in _INODES:
+            raise FUSEError(errno.ENOENT)
+        return self._attributes(_INODES[name])
+
+    async def getattr(self, inode: InodeT, ctx: RequestContext) -> EntryAttributes:
+        return self._attributes(inode)
+
+    async def setattr(
+        self,
+        inode: InodeT,
+        attr: EntryAttributes,
+        fields: pyfuse3.SetattrFields,
+        fh: FileHandleT | None,
+        ctx: RequestContext,
+    ) -> EntryAttributes:
+        if fields.update_mode or fields.update_uid or fields.update_gid:
+            raise FUSEError(errno.EPERM)
+        return self._attributes(inode)  # truncating and touching do nothing, as on a device
+
+    async def statfs(self, ctx: RequestContext) -> pyfuse3.StatvfsData:
+        data = pyfuse3.StatvfsData()
+        data.f_bsize = data.f_frsize = 4096
+        data.f_namemax = 255
+        return data
+
+    async def opendir(self, inode: InodeT, ctx: RequestContext) -> FileHandleT:
+        return FileHandleT(0)
+
+    async def readdir(self, fh: FileHandleT, start_id: int, token: pyfuse3.ReaddirToken) -> None:
+        for name, inode in _INODES.items():
+            is_due = inode > start_id and NAMES[inode] != exact.NODE
+            if is_due and not pyfuse3.readdir_reply(token, name, self._attributes(inode), inode):
+                return
+
+    async def releasedir(self, fh: FileHandleT) -> None:
+        pass
+
+    async def open(self, inode: InodeT, flags: FlagT, ctx: RequestContext) -> FileInfo:
+        if flags & os.O_ACCMODE != os.O_RDONLY:
+            raise FUSEError(errno.EACCES)
+        handle = FileHandleT(next(self._handles))
+        self._snapshots[handle] = self._status(ctx.uid)  # so that short reads add up to one JSON
+        return FileInfo(fh=handle, direct_io=True)
+
+    async def read(self, fh: FileHandleT, off: int, size: int) -> bytes:
+        return self._snapshots[fh][off : off + size]
+
+    async def release(self, fh: FileHandleT) -> None:
+        del self._snapshots[fh]
+
+    # ENOSYS from either of these would stop the kernel sending them for the playing nodes too.
+    async def flush(self, fh: FileHandleT) -> None:
+        pass
+
+    async def fsync(self, fh: FileHandleT, datasync: bool) -> None:
+        pass
+
+    async def create(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise FUSEError(errno.ENOENT)  # root mistyped a node's name
+
+    async def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise FUSEError(errno.EPERM)
+
+    link = mkdir = mknod = rename = symlink = unlink = _refuse

@@ -1,0 +1,68 @@
+"""Serves the mount.
+
+pyfuse3 has no ioctls and no interrupts. So we read the kernel's requests ourselves, answer those
+for the playing nodes, and relay the rest to pyfuse3, which takes a socket for /dev/fuse.
+"""
+
+import errno
+import os
+import socket
+
+import pyfuse3
+import trio
+
+from spkrd.device import Device
+from spkrd.kernel import playing, wire
+from spkrd.kernel.connection import Connection
+from spkrd.kernel.directory import NAMES, SPEAKER, STATUS, Access, Directory
+from spkrd.kernel.wire import Opcode
+
+_LARGEST_REPLY_BYTES = 2**16
+
+
+async def serve(
+    connection: Connection,
+    device: Device,
+    access: Access,
+    task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED,
+) -> None:
+    ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+    pyfuse3.init(Directory(access, device.status), f"/dev/fd/{theirs.detach()}", {"rw"})
+    try:
+        with trio.socket.from_stdlib_socket(ours) as relay:
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(pyfuse3.main)
+                await relay.send((await connection.receive()).message)  # INIT
+                agreement = await relay.recv(_LARGEST_REPLY_BYTES)
+                connection.expect_writes_of(max(wire.max_write_of(agreement), 8192))
+                connection.send(agreement)
+                nursery.start_soon(_return_replies, relay, connection)
+                task_status.started()
+                nodes = playing.PlayingNodes(device, connection, nursery, is_cuse=False)
+                await _route_requests(connection, relay, nodes, device.notation)
+    finally:
+        pyfuse3.close(unmount=False)
+
+
+async def _route_requests(
+    connection: Connection, relay: trio.socket.SocketType, nodes: playing.PlayingNodes, default: str
+) -> None:
+    while True:
+        request = await connection.receive()
+        name = NAMES.get(request.node, STATUS)
+        if request.opcode == Opcode.INTERRUPT:
+            nodes.interrupt(request)  # whatever pyfuse3 is asked, it answers at once
+        elif name != STATUS and request.opcode == Opcode.OPEN:
+            path = os.path.join(connection.path, name)
+            nodes.open(request, path, default if name == SPEAKER else name)
+        elif name != STATUS and request.opcode in playing.OPCODES:
+            nodes.serve(request)
+        elif request.opcode == Opcode.IOCTL:
+            connection.send(wire.reply(request.unique, code=errno.ENOTTY))
+        else:
+            await relay.send(request.message)
+
+
+async def _return_replies(relay: trio.socket.SocketType, connection: Connection) -> None:
+    while True:
+        connection.send(await relay.recv(_LARGEST_REPLY_BYTES))

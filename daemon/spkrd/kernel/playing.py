@@ -1,0 +1,149 @@
+"""Serves the playing nodes, on the mount and on CUSE alike.
+
+The rules:
+- Opens and releases take effect in the order they are read, with no await between. A close
+  returns before FUSE sends its release, so any other order gives the next open a false EBUSY.
+- Every request that waits can be interrupted. Until it is answered, its caller cannot even die.
+"""
+
+import errno
+import os
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from itertools import count
+
+import trio
+
+from spkrd.device import Device
+from spkrd.kernel import wire
+from spkrd.kernel.callers import Caller
+from spkrd.kernel.connection import Connection
+from spkrd.kernel.controls import Controls
+from spkrd.kernel.wire import Opcode, Request
+from spkrd.session import Session
+
+OPCODES = frozenset(Opcode) - {Opcode.INIT, Opcode.CUSE_INIT, Opcode.INTERRUPT}
+
+
+@dataclass
+class _OpenFile:
+    path: str
+    session: Session
+    controls: Controls
+    last_writer: int | None = None
+
+
+class PlayingNodes:
+    def __init__(
+        self, device: Device, connection: Connection, nursery: trio.Nursery, *, is_cuse: bool
+    ) -> None:
+        self._device = device
+        self._connection = connection
+        self._nursery = nursery
+        self._is_cuse = is_cuse
+        self._handles = count(1)
+        self._files: dict[int, _OpenFile] = {}
+        self._waiting: dict[int, trio.CancelScope] = {}
+
+    def interrupt(self, request: Request) -> None:
+        if scope := self._waiting.get(request.interrupted_unique()):
+            scope.cancel()
+
+    def open(self, request: Request, path: str, notation: str) -> None:
+        caller = Caller(request.uid, request.pid)
+
+        def grant() -> None:
+            handle = next(self._handles)
+            session = self._device.new_session(notation)
+            self._files[handle] = _OpenFile(path, session, Controls(self._device, session))
+            if not self._reply(request, wire.opened(handle)):
+                self._release(handle)
+
+        async def grant_in_turn() -> None:
+            await self._device.lock_in_turn(caller)
+            grant()
+
+        if self._device.try_lock(caller):
+            grant()
+        elif self._device.queues and not request.open_flags() & os.O_NONBLOCK:
+            self._start(request, notation, grant_in_turn)
+        else:
+            self._reply(request, code=errno.EBUSY)
+
+    def serve(self, request: Request) -> None:
+        """Any of `OPCODES` but the open."""
+        file = self._files[request.handle()]
+        session = file.session
+        caller = Caller(request.uid, request.pid)
+
+        async def write() -> bytes:
+            file.last_writer, data = request.write()
+            await session.write(data)
+            return wire.written(len(data))
+
+        async def ioctl() -> bytes:
+            return await file.controls.serve(request.ioctl(), caller)
+
+        async def finish() -> bytes:
+            await session.finish()
+            return b""
+
+        async def finish_and_release() -> bytes:
+            try:
+                return await finish()
+            finally:
+                self._release(request.handle())
+
+        match request.opcode:
+            case Opcode.WRITE:
+                self._start(request, session.notation, write)
+            case Opcode.IOCTL:
+                self._start(request, session.notation, ioctl)
+            case Opcode.FSYNC:
+                self._start(request, session.notation, finish)
+            case Opcode.FLUSH if request.flush_owner() == file.last_writer:
+                if self._close_plays(file, caller):
+                    self._start(request, session.notation, finish)
+                else:
+                    self._reply(request)
+            case Opcode.RELEASE if self._is_cuse and self._close_plays(file, caller):
+                self._start(request, session.notation, finish_and_release)  # CUSE never flushes
+            case Opcode.RELEASE:
+                self._release(request.handle())
+                self._reply(request)
+            case _:
+                self._reply(request)  # a read, which finds nothing, or a bystander's close
+
+    def _close_plays(self, file: _OpenFile, caller: Caller) -> bool:
+        """Whether the writer is done and wants to hear the text that was held back."""
+        file.session.give_up()
+        if not file.session.may_hold_text or file.session.was_interrupted or caller.was_killed():
+            return False
+        # A flush comes at every close of a duplicate, as after each `printf >&3`.
+        return self._is_cuse or not caller.still_has_open(file.path)
+
+    def _release(self, handle: int) -> None:
+        self._files.pop(handle).session.give_up()
+        self._device.unlock()
+
+    def _start(
+        self, request: Request, notation: str, work: Callable[[], Awaitable[bytes | None]]
+    ) -> None:
+        """Run `work` beside other requests, and answer with its result unless that is None."""
+        scope = self._waiting[request.unique] = trio.CancelScope()
+
+        async def run() -> None:
+            body, code = None, errno.EINTR
+            with scope:
+                try:
+                    body, code = await work(), 0
+                except Exception as error:
+                    code = self._device.errno_for(error, Caller(request.uid, request.pid), notation)
+            del self._waiting[request.unique]
+            if code or body is not None:
+                self._reply(request, body or b"", code)
+
+        self._nursery.start_soon(run)
+
+    def _reply(self, request: Request, body: bytes = b"", code: int = 0) -> bool:
+        return self._connection.send(wire.reply(request.unique, body, code))

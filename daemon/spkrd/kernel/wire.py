@@ -1,0 +1,146 @@
+"""The messages of <linux/fuse.h> that the playing nodes use. CUSE has the same ones. No I/O."""
+
+import struct
+from enum import IntEnum
+from typing import NamedTuple
+
+MAJOR = 7
+MINOR = 31  # what we tell CUSE; for FUSE, libfuse does the talking
+OLDEST_MINOR = 16  # from here on, a retry's addresses are 64-bit for every caller
+
+_IN_HEADER = struct.Struct("=IIQQIII4x")
+_OUT_HEADER = struct.Struct("=IiQ")
+_OPEN_IN = struct.Struct("=I4x")
+_OPEN_OUT = struct.Struct("=QI4x")
+_HANDLE = _INTERRUPT_IN = struct.Struct("=Q")
+_WRITE_IN = struct.Struct("=Q8xI4xQ8x")
+_WRITE_OUT = struct.Struct("=I4x")
+_FLUSH_IN = struct.Struct("=Q8xQ")
+_IOCTL_IN = struct.Struct("=QIIQII")
+_IOCTL_OUT = struct.Struct("=iIII")
+_IOVEC = struct.Struct("=QQ")
+_INIT_IN = struct.Struct("=II")
+_INIT_OUT = struct.Struct("=20xI")
+_CUSE_INIT_OUT = struct.Struct("=II4xIIIII40x")
+
+_FOPEN_DIRECT_IO, _FOPEN_NONSEEKABLE, _FOPEN_STREAM = 1 << 0, 1 << 2, 1 << 4
+_IOCTL_UNRESTRICTED, _IOCTL_RETRY = 1 << 1, 1 << 2
+_CUSE_UNRESTRICTED_IOCTL = 1 << 0
+
+HEADROOM_BYTES = 4096  # what a read buffer needs beyond the largest write
+
+
+class Opcode(IntEnum):
+    OPEN = 14
+    READ = 15
+    WRITE = 16
+    RELEASE = 18
+    FSYNC = 20
+    FLUSH = 25
+    INIT = 26
+    INTERRUPT = 36
+    IOCTL = 39
+    CUSE_INIT = 4096
+
+
+class WireError(Exception):
+    """A message is not what the protocol promises."""
+
+
+class Write(NamedTuple):
+    owner: int  # stands for the caller's table of descriptors
+    data: bytes
+
+
+class Ioctl(NamedTuple):
+    number: int
+    address: int
+    data: bytes
+    out_size: int
+    may_retry: bool  # CUSE: the kernel copies nothing until it is asked to
+
+
+class Request(NamedTuple):
+    opcode: int
+    unique: int
+    node: int
+    uid: int
+    pid: int
+    message: bytes
+
+    def handle(self) -> int:
+        return self._body(_HANDLE)[0]
+
+    def open_flags(self) -> int:
+        return self._body(_OPEN_IN)[0]
+
+    def interrupted_unique(self) -> int:
+        return self._body(_INTERRUPT_IN)[0]
+
+    def flush_owner(self) -> int:
+        return self._body(_FLUSH_IN)[1]
+
+    def version(self) -> tuple[int, ...]:
+        return self._body(_INIT_IN)
+
+    def write(self) -> Write:
+        _, size, owner = self._body(_WRITE_IN)
+        return Write(owner, self._payload(_WRITE_IN, size))
+
+    def ioctl(self) -> Ioctl:
+        _, flags, number, address, in_size, out_size = self._body(_IOCTL_IN)
+        data = self._payload(_IOCTL_IN, in_size)
+        return Ioctl(number, address, data, out_size, bool(flags & _IOCTL_UNRESTRICTED))
+
+    def _body(self, layout: struct.Struct) -> tuple[int, ...]:
+        if len(self.message) < _IN_HEADER.size + layout.size:
+            raise WireError(f"request {self.opcode} is cut short")
+        return layout.unpack_from(self.message, _IN_HEADER.size)
+
+    def _payload(self, layout: struct.Struct, size: int) -> bytes:
+        start = _IN_HEADER.size + layout.size
+        if len(self.message) < start + size:
+            raise WireError(f"request {self.opcode} lacks some of its data")
+        return self.message[start : start + size]
+
+
+def decode(message: bytes) -> Request:
+    if len(message) < _IN_HEADER.size:
+        raise WireError("a request has no whole header")
+    length, opcode, unique, node, uid, _, pid = _IN_HEADER.unpack_from(message)
+    if length != len(message):
+        raise WireError(f"a request of {len(message)} bytes claims to have {length}")
+    return Request(opcode, unique, node, uid, pid, message)
+
+
+def reply(unique: int, body: bytes = b"", code: int = 0) -> bytes:
+    return _OUT_HEADER.pack(_OUT_HEADER.size + len(body), -code, unique) + body
+
+
+def opened(handle: int) -> bytes:
+    return _OPEN_OUT.pack(handle, _FOPEN_DIRECT_IO | _FOPEN_NONSEEKABLE | _FOPEN_STREAM)
+
+
+def written(size: int) -> bytes:
+    return _WRITE_OUT.pack(size)
+
+
+def ioctl_done(data: bytes = b"") -> bytes:
+    return _IOCTL_OUT.pack(0, 0, 0, 0) + data
+
+
+def ioctl_retry(address: int, size: int, *, outward: bool = False) -> bytes:
+    """Ask for the same ioctl again, with that memory of the caller's copied in, or out."""
+    return _IOCTL_OUT.pack(0, _IOCTL_RETRY, not outward, outward) + _IOVEC.pack(address, size)
+
+
+def max_write_of(init_reply: bytes) -> int:
+    """The largest write that a reply to INIT agrees to, or 0 if it is a refusal."""
+    if len(init_reply) < _OUT_HEADER.size + _INIT_OUT.size:
+        return 0
+    return int(_INIT_OUT.unpack_from(init_reply, _OUT_HEADER.size)[0])
+
+
+def cuse_started(name: bytes, max_write: int) -> bytes:
+    fields = (MAJOR, MINOR, _CUSE_UNRESTRICTED_IOCTL, max_write, max_write, 0, 0)
+    return _CUSE_INIT_OUT.pack(*fields) + b"DEVNAME=" + name + b"\0"

@@ -1,0 +1,45 @@
+"""The `spkrd` command."""
+
+import logging
+import os
+import signal
+import sys
+from typing import NoReturn
+
+from spkr.errors import Failure, inert
+
+log = logging.getLogger("spkrd")
+
+_SWITCH_SECONDS = 0.0005  # how long a thread that reads a huge tune may keep the event loop waiting
+
+
+def main() -> NoReturn:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # until there is something to clean up
+    # Our own copy of stderr, because sounddevice closes it off while PortAudio starts.
+    stream = os.fdopen(os.dup(2), "w", errors="backslashreplace") if sys.stderr else None
+    logging.basicConfig(stream=stream, format="spkrd: %(message)s")
+    log.setLevel(logging.INFO)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or numpy starts threads that we never use
+    sys.setswitchinterval(_SWITCH_SECONDS)
+
+    status = 0
+    try:
+        _run()
+    except* (Failure, OSError) as failures:
+        cause: BaseException = failures
+        while isinstance(cause, BaseExceptionGroup):
+            cause = cause.exceptions[0]
+        log.error("%s", inert(str(cause)))
+        status = 1
+    # Not `sys.exit`: PortAudio's exit handler would wait for ever on a sound server that is stuck.
+    os._exit(status)
+
+
+def _run() -> None:
+    try:
+        import trio
+
+        from spkrd import config, service
+    except ImportError as error:
+        raise Failure(f"{error}; install the package fuse3, then spkr again") from None
+    trio.run(service.run, config.load(sys.argv[1:]))

@@ -1,0 +1,32 @@
+"""The outputs, by their SPEC. Each loads its libraries only if it is used."""
+
+from importlib import import_module
+
+from spkr.errors import quoted
+from spkrd.output.base import Output
+
+# Each name is a module here, with `async def create(argument, wave) -> Output`.
+SPECS = {
+    "auto": "auto",
+    "pcspkr": "pcspkr[:PATH]",
+    "sound": "sound[:DEVICE]",
+    "wav": "wav:FILE",
+    "trace": "trace:FILE",
+}
+
+
+def check_spec(spec: str) -> str:
+    name, colon, argument = spec.partition(":")
+    form = SPECS.get(name)
+    if form is None:
+        raise ValueError(f"{quoted(spec)} is no output; use {', '.join(SPECS.values())}")
+    fits = bool(argument) and ":" in form if colon else f"{name}:" not in form
+    if not fits:
+        raise ValueError(f"{quoted(spec)} should have the form {form}")
+    return spec
+
+
+async def open_output(spec: str, wave: str) -> Output:
+    name, _, argument = spec.partition(":")
+    output: Output = await import_module(f"{__name__}.{name}").create(argument, wave)
+    return output

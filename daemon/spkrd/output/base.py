@@ -1,0 +1,75 @@
+"""What every output is.
+
+For each call that plays, the scheduler does: `wake`, unless the call follows straight on the one
+before; `begin` for each sound, at its moment; then `end`, or `cut` if anything went wrong.
+All but `cut` and `aclose` may raise `OutputError`, and the next `wake` tries afresh.
+"""
+
+from abc import abstractmethod
+
+import trio
+
+from spkr.errors import Failure
+from spkr.sounds import SILENT_UP_TO_HZ, Sound, Tone
+
+_HIGHEST_HZ = 32766  # pcspkr's
+
+
+class OutputError(Failure):
+    """The output cannot play."""
+
+
+class Output(trio.abc.AsyncResource):
+    name: str
+    detail: str
+    is_audible = False
+    synthesises = False  # it takes pieces as they are, and gets ticks
+    lead_seconds = 0.0  # how long before its moment it wants each sound
+    underruns = 0
+
+    async def wake(self) -> None:
+        """Get ready to play. The clock starts when this returns."""
+
+    @abstractmethod
+    async def begin(self, sound: Sound, gain: float) -> None: ...
+
+    async def tick(self) -> None:
+        """Comes about ten times a second while sounds play."""
+
+    @abstractmethod
+    async def end(self) -> None:
+        """The last sound's time is up."""
+
+    @abstractmethod
+    async def cut(self) -> None:
+        """Fall silent now."""
+
+
+class SwitchedOutput(Output):
+    """An output that holds one pitch until it is told another."""
+
+    _hz = 0.0
+
+    @abstractmethod
+    def switch(self, hz: float) -> None: ...
+
+    async def begin(self, sound: Sound, gain: float) -> None:
+        hz = sound.hz if isinstance(sound, Tone) and gain else 0
+        self._change(hz if SILENT_UP_TO_HZ < hz <= _HIGHEST_HZ else 0)
+
+    async def end(self) -> None:
+        self._change(0)
+
+    async def cut(self) -> None:
+        try:
+            self._change(0)
+        except OutputError:
+            return  # it is gone, and so is its sound
+
+    async def aclose(self) -> None:
+        await self.cut()
+
+    def _change(self, hz: float) -> None:
+        if hz != self._hz:
+            self._hz = hz
+            self.switch(hz)

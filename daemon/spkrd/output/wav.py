@@ -1,0 +1,118 @@
+"""`wav:FILE`: what the synthesiser plays, as it plays it, less the idle time between tunes."""
+
+import math
+import os
+from collections.abc import Callable
+from contextlib import suppress
+
+import trio
+
+from spkr.rendering import DEFAULT_RATE
+from spkr.sounds import RESTRIKE_SECONDS, Sound
+from spkr.synth.pcm import MAX_WAV_DATA_BYTES, WAV_HEADER_BYTES, wav_header
+from spkrd.output.base import Output, OutputError
+from spkrd.output.tape import Tape
+
+_CHANNELS = 2
+_FRAME_BYTES = 2 * _CHANNELS
+_CATCH_UP_SECONDS = 0.05  # how long an interrupt may spend on rendering what came before it
+
+
+async def create(path: str, wave: str) -> Output:
+    return Wav(path, wave)
+
+
+class Wav(Output):
+    name = "wav"
+    synthesises = True
+    lead_seconds = 0.25  # so that a slow disk holds up no note
+
+    def __init__(self, path: str, wave: str) -> None:
+        self.detail = os.path.abspath(path)
+        self._wave = wave
+        self._size = 0
+        self._tail_size = 0  # the fade-out after `_size`; a call that follows on overwrites it
+        self._rewind()
+        try:
+            self._fd = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NONBLOCK, 0o666)
+            self._write_header()
+        except OSError as error:
+            raise self._failure(error) from None
+
+    def _rewind(self) -> None:
+        self._tape = Tape(DEFAULT_RATE, _CHANNELS, self._wave)
+        self._start = trio.current_time()
+
+    async def wake(self) -> None:
+        if self._tail_size:  # the last tune ended sounding, so part the two
+            self._size += self._tail_size
+            self._tail_size = 0
+            gap = bytes(round(RESTRIKE_SECONDS * DEFAULT_RATE) * _FRAME_BYTES)
+            await self._in_thread(lambda: self._append(gap))
+        self._rewind()
+
+    async def begin(self, sound: Sound, gain: float) -> None:
+        self._tape.add(sound, gain)
+
+    async def tick(self) -> None:
+        await self._record(trio.current_time() - self._start)
+
+    async def end(self) -> None:
+        await self._record(math.inf)
+
+    async def cut(self) -> None:
+        with suppress(OutputError), trio.move_on_after(_CATCH_UP_SECONDS):
+            await self.tick()
+
+    async def aclose(self) -> None:
+        os.close(self._fd)
+
+    async def _record(self, until_seconds: float) -> None:
+        def work() -> None:
+            try:
+                while (due := (until_seconds - self._tape.seconds_read) * DEFAULT_RATE) >= 1:
+                    if (pcm := self._tape.read(int(min(due, DEFAULT_RATE)))) is None:
+                        break
+                    self._append(pcm.tobytes())
+                    trio.from_thread.check_cancelled()
+            finally:
+                self._make_valid()
+
+        await self._in_thread(work)
+
+    async def _in_thread(self, work: Callable[[], None]) -> None:
+        try:
+            await trio.to_thread.run_sync(work)
+        except OSError as error:
+            raise self._failure(error) from None
+
+    def _append(self, data: bytes) -> None:
+        self._write_at_end(data)
+        self._size += len(data)
+
+    def _write_at_end(self, data: bytes) -> None:
+        if self._size + len(data) > MAX_WAV_DATA_BYTES:
+            raise OutputError(f"{self.detail} is as large as a WAV can be; restart the daemon")
+        done = 0
+        while done < len(data):
+            done += os.pwrite(self._fd, data[done:], WAV_HEADER_BYTES + self._size + done)
+
+    def _make_valid(self) -> None:
+        self._tail_size = 0
+        try:
+            tail = self._tape.tail().tobytes()
+            self._write_at_end(tail)
+            self._tail_size = len(tail)
+        finally:
+            with suppress(OSError):  # /dev/null cannot be truncated
+                os.ftruncate(self._fd, WAV_HEADER_BYTES + self._size + self._tail_size)
+            self._write_header()
+
+    def _write_header(self) -> None:
+        os.pwrite(self._fd, wav_header(DEFAULT_RATE, _CHANNELS, self._size + self._tail_size), 0)
+
+    def _failure(self, error: OSError) -> OutputError:
+        return OutputError(
+            f"cannot write {self.detail}: {error.strerror}; record to a plain file, in a "
+            "directory that you can write to and that has room"
+        )

@@ -1,0 +1,81 @@
+"""The daemon's life: set up, serve until a signal, and leave silent and unmounted."""
+
+import logging
+import os
+import signal
+from contextlib import AsyncExitStack
+
+import trio
+
+from spkr.errors import Failure
+from spkrd import identity
+from spkrd.clock import Alarm
+from spkrd.config import Config
+from spkrd.device import Device
+from spkrd.kernel import cuse, fuse, mounting
+from spkrd.kernel.connection import Connection
+from spkrd.kernel.directory import NAMES, Access
+from spkrd.notify import feed_watchdog, notify
+from spkrd.output import open_output
+from spkrd.scheduler import Scheduler
+
+log = logging.getLogger(__name__)
+
+_MAX_WRITE_BEFORE_INIT = 8192
+
+
+async def run(config: Config) -> None:
+    endings = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as nohup leaves it
+        endings.append(signal.SIGHUP)
+    with trio.open_signal_receiver(*endings) as signals:
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(_serve, config)
+            await anext(signals)
+            notify("STOPPING=1")
+            nursery.cancel_scope.cancel()
+
+
+async def _serve(config: Config) -> None:
+    if config.user:
+        identity.check_can_become(config.user)
+    access = _access(config)
+    # The mountpoint first: a second daemon must give up before it empties the first one's file.
+    mounting.prepare(config.mountpoint, NAMES.values())
+    async with AsyncExitStack() as stack:
+        output = await stack.enter_async_context(await open_output(config.output, config.wave))
+        scheduler = Scheduler(output, config.volume, stack.enter_context(Alarm()).sleep_until)
+
+        owner = (config.user.pw_uid, config.user.pw_gid) if config.user else None
+        for_others = os.geteuid() == 0 or bool(access.mode & 0o077)
+        fd = mounting.mount(config.mountpoint, *owner or access[:2], for_others=for_others)
+        stack.callback(mounting.unmount_if_dead, config.mountpoint)
+        mount = stack.enter_context(Connection(fd, config.mountpoint, _MAX_WRITE_BEFORE_INIT))
+
+        node = None
+        if config.device:
+            try:
+                node = await stack.enter_async_context(cuse.created(config.device, access))
+            except Failure as failure:
+                log.warning("%s is missing, but the mount works: %s", config.device, failure)
+        if config.user:
+            identity.become(config.user)
+
+        async with trio.open_nursery() as nursery:
+            device = Device(scheduler, nursery, config.notation, queues=config.when_busy == "wait")
+            if node:
+                device.character_device = node.path
+                nursery.start_soon(cuse.serve, node, device)
+            await nursery.start(fuse.serve, mount, device, access)
+            places = [f"{config.mountpoint}/speaker", *([node.path] if node else [])]
+            log.info("ready at %s, with output %s", " and ".join(places), output.name)
+            notify("READY=1")
+            await feed_watchdog()
+
+
+def _access(config: Config) -> Access:
+    if config.group is not None:
+        gid, usual_mode = config.group, 0o660
+    else:
+        gid, usual_mode = os.getegid(), 0o666 if os.geteuid() == 0 else 0o600
+    return Access(os.geteuid(), gid, usual_mode if config.mode is None else config.mode)

@@ -1,0 +1,144 @@
+"""One open of a playing node, from the open to the last close."""
+
+from collections.abc import AsyncIterator, Callable, Hashable, Iterator
+from contextlib import asynccontextmanager
+
+import trio
+
+from spkr.ioctls import TICKS_PER_SECOND, TONE
+from spkr.notation.reader import BREATH, Reader
+from spkr.sounds import Sound, Tone
+from spkrd.scheduler import Playlist, Scheduler
+
+# The kernel splits a long write at page boundaries, and never into pieces smaller than this.
+_SPLIT_WRITE_BYTES = 31 * 4096
+_BUFFER_UNIT_BYTES = 512
+
+
+def looks_like_a_full_buffer(size: int) -> bool:
+    return size % _BUFFER_UNIT_BYTES == 0 or size > _SPLIT_WRITE_BYTES
+
+
+class _Call:
+    """A request's sounds, kept past an interrupt in case the caller tries the same again."""
+
+    def __init__(self, key: Hashable, sounds: Iterator[Sound]) -> None:
+        self.key = key
+        self.is_ready = trio.Event()
+        self.is_dropped = False
+        self.error: Exception | None = None
+        self.playlist = Playlist(sounds)
+        self._sounds = sounds
+
+    async def read_ahead(self, limiter: trio.CapacityLimiter) -> None:
+        """Read it all before any of it plays, in a thread: that can take seconds."""
+        try:
+            sounds = await trio.to_thread.run_sync(
+                self._read_all, limiter=limiter, abandon_on_cancel=True
+            )
+            self.playlist = Playlist(sounds)
+        except Exception as error:
+            self.error = error
+        self.is_ready.set()
+
+    def _read_all(self) -> list[Sound]:
+        sounds: list[Sound] = []
+        seen: dict[Sound, Sound] = {}  # tunes repeat themselves, and a million tones are large
+        for sound in self._sounds:
+            if self.is_dropped:
+                break
+            if sound is not BREATH:
+                sounds.append(seen.setdefault(sound, sound) if isinstance(sound, Tone) else sound)
+        return sounds
+
+
+class Session:
+    def __init__(
+        self,
+        notation: str,
+        scheduler: Scheduler,
+        nursery: trio.Nursery,
+        readers: trio.CapacityLimiter,
+    ) -> None:
+        self.notation = notation
+        self.may_hold_text = False
+        self._reader = Reader(notation)
+        self._scheduler = scheduler
+        self._nursery = nursery
+        self._readers = readers
+        self._is_in_a_call = False
+        self._queue = trio.lowlevel.ParkingLot()
+        self._interrupted: _Call | None = None
+
+    async def write(self, data: bytes) -> None:
+        whole = not looks_like_a_full_buffer(len(data))
+
+        def sounds() -> Iterator[Sound]:
+            self.may_hold_text = True
+            return self._reader.write(data, whole=whole)
+
+        await self._play(("write", data), sounds, self._reader.strict)
+        self.may_hold_text = self._reader.strict or not whole
+
+    async def finish(self) -> None:
+        """Play the text that was held back."""
+        if self.may_hold_text:
+            await self._play("finish", self._reader.finish, self._reader.strict)
+            self.may_hold_text = False
+
+    async def tune(self, array: bytes) -> None:
+        """Play an array of `tone_t`."""
+        tones = (Tone(hz, ticks / TICKS_PER_SECOND) for hz, ticks in TONE.iter_unpack(array))
+        await self._play(("tune", array), lambda: tones, read_ahead=False)
+
+    @property
+    def was_interrupted(self) -> bool:
+        return self._interrupted is not None
+
+    def give_up(self) -> None:
+        """The interrupted call, if there is one, will not be tried again."""
+        if self._interrupted:
+            self._interrupted.is_dropped = True
+
+    async def _play(
+        self, key: Hashable, sounds: Callable[[], Iterator[Sound]], read_ahead: bool
+    ) -> None:
+        async with self._turn():
+            # A signal handler's retry goes on where the call stopped. Starting again would play
+            # a relative octave twice, and under a repeating timer the tune would never end.
+            call = self._interrupted
+            if call and (call.key != key or call.is_dropped):
+                call.is_dropped = True
+                await call.is_ready.wait()
+                self._reader.abandon()
+                call = None
+            if not call:
+                call = _Call(key, sounds())
+                if read_ahead:
+                    self._nursery.start_soon(call.read_ahead, self._readers)
+                else:
+                    call.is_ready.set()
+            self._interrupted = None
+            try:
+                if not call.is_ready.is_set():
+                    await call.is_ready.wait()
+                if call.error:
+                    raise call.error
+                await self._scheduler.play(call.playlist)
+            except trio.Cancelled:
+                self._interrupted = call
+                raise
+            except Exception:
+                self._reader.abandon()
+                raise
+
+    @asynccontextmanager
+    async def _turn(self) -> AsyncIterator[None]:
+        """One call at a time, from threads or forks. `trio.Lock` would delay the first tone."""
+        if self._is_in_a_call:
+            await self._queue.park()
+        self._is_in_a_call = True
+        try:
+            yield
+        finally:
+            self._is_in_a_call = bool(self._queue.unpark())

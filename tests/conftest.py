@@ -1,0 +1,31 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from daemons import Daemon, unavailable
+
+# Seeded, so that a failure comes again; no deadline, because a busy machine is no fault.
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def start_daemon(tmp_path_factory):
+    """A function that takes `spkrd`'s options, and returns a `Daemon` that is ready."""
+    if not os.access("/dev/fuse", os.R_OK | os.W_OK):
+        unavailable("/dev/fuse cannot be opened")
+    started = []
+
+    def start(*options, **more):
+        started.append(Daemon(tmp_path_factory.mktemp("daemon"), *options, **more))
+        return started[-1].wait_until_ready()
+
+    yield start
+    for daemon in started:
+        daemon.close()
+
+
+@pytest.fixture
+def daemon(start_daemon):
+    return start_daemon()
