@@ -1,0 +1,2 @@
+/* Where OpenBSD has the speaker's ioctls. */
+#include "../speaker/speaker.h"

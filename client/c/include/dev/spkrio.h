@@ -1,0 +1,2 @@
+/* Where NetBSD has the speaker's ioctls. */
+#include "speaker/speaker.h"

@@ -1,0 +1,2 @@
+/* Where older FreeBSD has the speaker's ioctls. */
+#include "../dev/speaker/speaker.h"

@@ -1,0 +1,2 @@
+/* Where older NetBSD and OpenBSD have the speaker's ioctls. */
+#include "../dev/speaker/speaker.h"
