@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from spkr.errors import NotationError, quoted
 from spkr.notation.interpreter import Warn, WordInterpreter
-from spkr.notation.limits import MAX_DOTS, MAX_NESTING, bounded_int
+from spkr.notation.limits import MAX_DOTS, MAX_EXPANSION_STEPS, MAX_NESTING, bounded_int
 from spkr.sounds import Tone, key_hz
 
 _TICKS_PER_SECOND = 60
@@ -74,12 +74,16 @@ class Coco(WordInterpreter):
         self._substrings: dict[str, _Substring] = {}
         self._inside: str | None = None  # the substring whose word is being read
 
+    def abandon(self, unread: str) -> None:
+        super().abandon(unread)
+        self._earn(MAX_EXPANSION_STEPS)  # a runaway that was refused must not starve the next line
+
     def read_word(self, word: re.Match[str]) -> Iterable[Tone]:
         self._inside = None
         if word["substring"] is None:
             return self._obey(word)
         name = self._called(word)
-        self._afford(name, ())
+        self._afford(name, (), {})
         return self._play_substring(name)
 
     def _obey(self, word: re.Match[str]) -> Iterable[Tone]:
@@ -191,8 +195,16 @@ class Coco(WordInterpreter):
         self._expect(word, "call_end", f"';' after X{name}$", word.end())
         return name
 
-    def _afford(self, name: str, callers: tuple[str, ...]) -> None:
-        """Pay for all that a call leads to, so that a runaway is refused before it starts."""
+    def _afford(
+        self, name: str, callers: tuple[str, ...], known: dict[tuple[str, int], int]
+    ) -> int:
+        """Pay for all that a call leads to, so that a runaway is refused before it starts.
+
+        Return its steps, which `known` keeps by name and depth.
+        """
+        if (steps := known.get((name, len(callers)))) is not None:
+            self.spend(steps)
+            return steps
         if name not in self._substrings:
             called = f", which {callers[-1]}$ plays," if callers else ""
             raise self.mistake(
@@ -205,8 +217,9 @@ class Coco(WordInterpreter):
             raise self.mistake(f"substrings nest deeper than the limit of {MAX_NESTING} here")
         substring = self._substrings[name]
         self.spend(substring.steps)
-        for called in substring.calls:
-            self._afford(called, (*callers, name))
+        inner = sum(self._afford(each, (*callers, name), known) for each in substring.calls)
+        known[name, len(callers)] = steps = substring.steps + inner
+        return steps
 
     def _play_substring(self, name: str) -> Iterator[Tone]:
         # A stack, since nested generators would hand each tone up through every level.

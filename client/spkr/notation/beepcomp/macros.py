@@ -62,13 +62,21 @@ class Macros:
     def expanded(self, words: Iterable[Word]) -> Iterator[Word]:
         for word in words:
             if word.text[0] == "$":
-                self._afford(word.text, (), word.offset)
+                self._afford(word.text, (), {}, word.offset)
                 yield from self._words_of(word)
             else:
                 yield word
 
-    def _afford(self, name: str, callers: tuple[str, ...], offset: int) -> None:
-        """Pay for all that a macro leads to, so that a runaway is refused before it starts."""
+    def _afford(
+        self, name: str, callers: tuple[str, ...], known: dict[tuple[str, int], int], offset: int
+    ) -> int:
+        """Pay for all that a macro leads to, so that a runaway is refused before it starts.
+
+        Return its steps, which `known` keeps by name and depth.
+        """
+        if (steps := known.get((name, len(callers)))) is not None:
+            self._spend(steps, offset)
+            return steps
         if name not in self._texts:
             used = f", which {quoted(callers[-1])} uses," if callers else ""
             raise Slip(
@@ -87,9 +95,9 @@ class Macros:
             raise Slip(f"macros nest deeper than the limit of {MAX_NESTING} here", offset)
         macro = self._texts[name]
         self._spend(len(macro.words), offset)
-        callers = (*callers, name)
-        for called in macro.calls:
-            self._afford(called, callers, offset)
+        inner = sum(self._afford(each, (*callers, name), known, offset) for each in macro.calls)
+        known[name, len(callers)] = steps = len(macro.words) + inner
+        return steps
 
     def _words_of(self, use: Word) -> Iterator[Word]:
         # A stack, since nested generators would hand each word up through every level.

@@ -1,7 +1,7 @@
 """Lines of BeepComp: commands, and rows of notes with their parentheses, ties and glides."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 
 from spkr.errors import quoted
 from spkr.notation.beepcomp.effects import Note
@@ -9,9 +9,12 @@ from spkr.notation.beepcomp.macros import Macros
 from spkr.notation.beepcomp.settings import Settings
 from spkr.notation.beepcomp.words import MAX_HALVINGS, Slip, Word, words_of, written
 from spkr.notation.interpreter import LineInterpreter, Warn
+from spkr.notation.limits import MAX_EXPANSION_STEPS
 from spkr.sounds import Tone
 
 _LINKS = {"-": "a tie", ">": "a glide"}
+# Notes are read and paid for this far ahead of their tones, so that a runaway is refused early.
+_READ_AHEAD_NOTES = 4096
 
 
 class BeepComp(LineInterpreter):
@@ -20,22 +23,31 @@ class BeepComp(LineInterpreter):
         self._settings = Settings()
         self._macros = Macros(self.spend)
 
-    def read_line(self, line: str) -> Iterator[Tone]:
+    def abandon(self, unread: str) -> None:
+        super().abandon(unread)
+        self._earn(MAX_EXPANSION_STEPS)  # a runaway that was refused must not starve the next line
+
+    def read_line(self, line: str) -> Iterable[Tone]:
         line = line.partition("%")[0]
+        return self._read_words(line) if line.strip(" ") else ()
+
+    def _read_words(self, line: str) -> Iterator[Tone]:
         words = words_of(line)
-        if not (first := next(words, None)):
-            return
+        first = next(words)
         try:
             if first.text == "set":
                 self._settings.obey(first, words)
             elif first.text == "define":
                 self._macros.define(first, line)
             else:
-                yield from self._play(self._macros.expanded(chain([first], words)))
+                notes = self._notes(self._macros.expanded(chain([first], words)))
+                while ahead := list(islice(notes, _READ_AHEAD_NOTES)):
+                    yield from chain.from_iterable(ahead)
         except Slip as slip:
             raise self.mistake(slip.reason, slip.offset) from None
 
-    def _play(self, words: Iterable[Word]) -> Iterator[Tone]:
+    def _notes(self, words: Iterable[Word]) -> Iterator[Iterable[Tone]]:
+        """Yield the tones of each note or rest, paid for but not yet made."""
         held: Note | None = None  # until it is known whether a tie or a glide follows
         held_offset = 0
         link: Word | None = None
@@ -57,16 +69,16 @@ class BeepComp(LineInterpreter):
                 if is_absorbed:
                     continue
             if held:
-                yield from self._tones(held, held_offset)
+                yield self._tones(held, held_offset)
             if isinstance(sound, Tone):
                 held = None
-                yield sound
+                yield [sound]
             else:
                 held, held_offset = sound, word.offset
         if link:
             raise link.slip(f"the line ends after '{link.text}'; expected a note on the same line")
         if held:
-            yield from self._tones(held, held_offset)
+            yield self._tones(held, held_offset)
 
     def _read_note(self, word: Word, halvings: int) -> Note | Tone:
         """A note, or the silent tone of a rest."""

@@ -1,0 +1,202 @@
+"""The arguments of Linux's beep 1.4, read as its getopt and scanf read them.
+
+`spkr beep` loads this once per note: import nothing that Python has not loaded, not even `re`.
+"""
+
+from __future__ import annotations
+
+from spkr.errors import quoted
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+DEFAULT_HZ = 440
+MAX_HZ = 20_000
+MAX_COUNT = 300_000  # of ms, and of repeats
+_SILENT_UP_TO_HZ = 20  # as in `sounds`, which is too slow to load
+
+_TAKE_A_VALUE = ("-f", "-l", "-r", "-d", "-D", "-e")
+_STAND_ALONE = ("-n", "-s", "-c", "-h", "-v", "-V")
+_LONG_FLAGS = {
+    "--new": "-n",
+    "--device": "-e",
+    "--help": "-h",
+    "--version": "-V",
+    "--verbose": "--verbose",
+    "--debug": "--verbose",
+}
+_DIGITS = "0123456789"
+_LONGEST_FLOAT_CHARS = 64
+
+
+class BadArgument(Exception):
+    """What is wrong with the word at `index`."""
+
+    def __init__(self, reason: str, index: int) -> None:
+        super().__init__(reason)
+        self.index = index
+
+
+class Note:
+    """What the flags between one `-n` and the next ask for."""
+
+    __slots__ = ("delay_ms", "delays_at_end", "given_hz", "length_ms", "repeats", "trigger")
+
+    def __init__(self) -> None:
+        self.given_hz = 0.0
+        self.length_ms = 200
+        self.repeats = 1
+        self.delay_ms = 100
+        self.delays_at_end = False
+        self.trigger = ""  # -s or -c, if it sounds for each line or byte of input
+
+    @property
+    def hz(self) -> float:
+        """The pitch that is heard; 0 is a rest."""
+        if whole_hz(self.given_hz) == 0:
+            return DEFAULT_HZ
+        return self.given_hz if whole_hz(self.given_hz) > _SILENT_UP_TO_HZ else 0
+
+    def tones(self) -> Iterator[tuple[float, int]]:
+        """Yield (hz, ms), never 0 ms."""
+        hz = self.hz
+        for left in reversed(range(self.repeats)):
+            if self.length_ms:
+                yield hz, self.length_ms
+            if self.delay_ms and (left or self.delays_at_end):
+                yield 0, self.delay_ms
+
+
+class Arguments:
+    """One command line. Making it raises `BadArgument`."""
+
+    def __init__(self, words: list[str]) -> None:
+        self.notes = [Note()]
+        self.device: str | None = None
+        self.verbose = False
+        self.question = ""  # -h, -v or -V, which is answered instead of playing
+        self.warnings: list[BadArgument] = []
+        for flag, value, index in _flags(words):
+            if flag in ("-h", "-v", "-V"):
+                self.question = flag
+                break
+            self._take(flag, value, index)
+
+    def _take(self, flag: str, value: str, index: int) -> None:
+        note = self.notes[-1]
+        if flag == "-f":
+            if whole_hz(note.given_hz):
+                reason = "this -f replaces the one before it; put -n between two notes"
+                self.warnings.append(BadArgument(reason, index))
+            note.given_hz = self._hz(value, index)
+        elif flag == "-l":
+            note.length_ms = self._count(flag, value, index)
+        elif flag == "-r":
+            note.repeats = self._count(flag, value, index)
+        elif flag in ("-d", "-D"):
+            note.delay_ms = self._count(flag, value, index)
+            note.delays_at_end = flag == "-D"
+        elif flag in ("-s", "-c"):
+            note.trigger = flag
+        elif flag == "-n":
+            self.notes.append(Note())
+        elif flag == "-e":
+            if self.device is not None:
+                raise BadArgument("the device is named twice; give -e once", index)
+            self.device = value
+        else:
+            self.verbose = True
+
+    def _hz(self, value: str, index: int) -> float:
+        hz, rest = _leading_float(value.strip())
+        if not 0 <= hz <= MAX_HZ:
+            raise BadArgument(f"-f takes 0 to {MAX_HZ} Hz, not {quoted(value)}", index)
+        self._ignore(rest, value, index)
+        return hz
+
+    def _count(self, flag: str, value: str, index: int) -> int:
+        text = value.strip()
+        unsigned = text[1:] if text.startswith(("+", "-")) else text
+        rest = unsigned.lstrip(_DIGITS)
+        digits = unsigned[: len(unsigned) - len(rest)]
+        count = float(digits or "nan") * (-1 if text.startswith("-") else 1)
+        if not 0 <= count <= MAX_COUNT:
+            unit = "repeats" if flag == "-r" else "ms"
+            raise BadArgument(f"{flag} takes 0 to {MAX_COUNT} {unit}, not {quoted(value)}", index)
+        if rest.rstrip(_DIGITS) != ".":  # decimals are too common to remark on
+            self._ignore(rest, value, index)
+        return int(count)
+
+    def _ignore(self, rest: str, value: str, index: int) -> None:
+        if rest:
+            reason = f"ignoring the {quoted(rest)} of {quoted(value)}, as beep does"
+            self.warnings.append(BadArgument(reason, index))
+
+
+def whole_hz(hz: float) -> int:
+    return int(hz + 0.5)  # beep rounds a half up, and `round` does not
+
+
+def _leading_float(text: str) -> tuple[float, str]:
+    """The longest number that `text` starts with, else NaN, and the rest of it."""
+    is_hex = text.lstrip("+-")[:2] in ("0x", "0X")
+    for end in range(min(len(text), _LONGEST_FLOAT_CHARS), 0, -1):
+        start = text[:end]
+        if start.isascii() and "_" not in start:
+            try:
+                return float.fromhex(start) if is_hex else float(start), text[end:]
+            except OverflowError:
+                break
+            except ValueError:
+                continue
+    return float("nan"), text
+
+
+def _flags(words: list[str]) -> Iterator[tuple[str, str, int]]:
+    """Yield each flag in its short form, its value, and the index of the word that ends it."""
+    strays: list[int] = []
+    numbered = enumerate(words)
+    for index, word in numbered:
+        if word == "--":
+            strays.extend(later for later, _ in numbered)
+        elif word == "-" or not word.startswith("-"):
+            strays.append(index)
+        else:
+            split = _long_flag if word.startswith("--") else _short_flags
+            for flag, value in split(word, index):
+                if value is None and flag in _TAKE_A_VALUE:
+                    index, value = next(numbered, (index, None))
+                    if value is None:
+                        raise BadArgument(f"{quoted(word)} needs a value after it", index)
+                yield flag, value or "", index
+    if strays:  # only now, because getopt lets a later -h go first
+        raise BadArgument(
+            f"{quoted(words[strays[0]])} is not a flag or a flag's value; write like -f 440 -l 200",
+            strays[0],
+        )
+
+
+def _short_flags(word: str, index: int) -> Iterator[tuple[str, str | None]]:
+    for end, letter in enumerate(word[1:], 2):
+        flag = f"-{letter}"
+        if flag in _TAKE_A_VALUE:
+            yield flag, word[end:] or None
+            return
+        if flag not in _STAND_ALONE:
+            raise BadArgument(
+                f"beep has no flag {quoted(flag)}; a note takes -f, -l, -r, -d, -D and -n", index
+            )
+        yield flag, None
+
+
+def _long_flag(word: str, index: int) -> Iterator[tuple[str, str | None]]:
+    start, equals, value = word.partition("=")
+    names = [name for name in _LONG_FLAGS if name.startswith(start)]
+    if len(names) != 1:
+        fault = "is too short to tell" if names else "is not a flag of beep"
+        raise BadArgument(f"{quoted(start)} {fault}; use {', '.join(names or _LONG_FLAGS)}", index)
+    flag = _LONG_FLAGS[names[0]]
+    if equals and flag not in _TAKE_A_VALUE:
+        raise BadArgument(f"{names[0]} takes no value; remove the '='", index)
+    yield flag, value if equals else None

@@ -1,0 +1,119 @@
+"""GRUB's tunes: a tempo, then pairs of Hz and beats, bare or as its config files have them."""
+
+import re
+from collections.abc import Iterator
+
+from spkr.errors import NotationError, quoted
+from spkr.notation.interpreter import LineInterpreter, Warn
+from spkr.notation.limits import bounded_int
+from spkr.sounds import SILENT_UP_TO_HZ, Sound, Tone
+
+_TEMPOS = range(1, 10**9)
+_FIELDS = range(2**16)  # GRUB keeps a pitch and a duration in 16 bits each
+_HIGHEST_HEARD_HZ = 20_000
+
+_OPENING = re.compile(
+    r""" *+(?P<keyword>(?:export ++)?GRUB_INIT_TUNE *+=|play\b)? *+(?P<quote>["'])?""", re.I
+)
+_OTHER_SETTING = re.compile(r" *+(?:(?:export ++)?GRUB_(?!INIT_TUNE\b)\w++=|insmod )", re.I)
+_WORD = re.compile(r"""["']|[^ "']+""")
+
+
+class Grub(LineInterpreter):
+    def __init__(self, warn: Warn | None = None) -> None:
+        super().__init__(warn)
+        self._forget_tune()
+
+    def _forget_tune(self) -> None:
+        self._tempo = 0
+        self._hz: int | None = None  # a pitch that waits for its duration
+        self._hz_position = (1, 1)
+        self._quote = ""  # the one that is open
+        self._quote_position = (1, 1)
+        self._continued = False
+
+    def read_line(self, line: str) -> Iterator[Tone]:
+        line = line.partition("#")[0].rstrip()
+        if not line or (not self._quote and _OTHER_SETTING.match(line)):
+            return
+        continues, line = line.endswith("\\"), line.removesuffix("\\")
+        start = 0 if self._quote else self._read_opening(line)
+        self._continued = continues
+        row, column = self.position(0)
+        words = _WORD.finditer(line, start)
+        for word in words:
+            if word[0] == self._quote:
+                self._quote = ""
+                self._end_tune()
+                if extra := next(words, None):
+                    reason = f"{quoted(extra[0])} follows the closing quote; remove it"
+                    raise self.mistake(reason, extra.start())
+            elif not self._tempo:
+                self._tempo = self._number("the tempo", word, _TEMPOS)
+            elif self._hz is None:
+                self._hz = self._number("a pitch", word, _FIELDS)
+                self._hz_position = row, column + word.start()
+            else:
+                hz, self._hz = self._hz, None
+                if beats := self._number("a duration", word, _FIELDS):
+                    yield Tone(hz if hz > SILENT_UP_TO_HZ else 0, 60 * beats / self._tempo)
+
+    def finish(self) -> Iterator[Sound]:
+        yield from super().finish()
+        self._end_tune()
+
+    def abandon(self, unread: str) -> None:
+        super().abandon(unread)
+        self._forget_tune()
+
+    def _read_opening(self, line: str) -> int:
+        """Start a new tune if this line does, and return where its numbers begin."""
+        opening = _OPENING.match(line)
+        assert opening  # every part is optional
+        if opening["keyword"] or opening["quote"] or self._is_another_tune(line):
+            self._end_tune()
+        if opening["quote"]:
+            self._quote = opening["quote"]
+            self._quote_position = self.position(opening.start("quote"))
+        return opening.end()
+
+    def _is_another_tune(self, line: str) -> bool:
+        """Tell a bare line that has its own tempo from one that was wrapped inside a pair."""
+        words = line.split()
+        if not self._tempo or self._continued or self._hz is not None or len(words) % 2 == 0:
+            return False
+        if len(words) == 1 or not all(word.isascii() and word.isdigit() for word in words):
+            return False
+        numbers = [bounded_int(word) for word in words]
+        with_tempo, without_tempo = _are_pitches(numbers[1::2]), _are_pitches(numbers[::2])
+        if with_tempo == without_tempo:
+            raise self.mistake(
+                "this line could start a tune or go on with the last; put `play` before a new "
+                "tune, or quotes around a wrapped one"
+            )
+        return with_tempo
+
+    def _end_tune(self) -> None:
+        if self._quote:
+            reason = f"this quote is never closed; end the tune with {self._quote}"
+            raise NotationError(reason, *self._quote_position)
+        if self._hz is not None:
+            raise NotationError(
+                f"the pitch {self._hz} has no duration; write a tempo, then pairs of Hz and beats",
+                *self._hz_position,
+            )
+        self._forget_tune()
+
+    def _number(self, what: str, word: re.Match[str], allowed: range) -> int:
+        text = word[0]
+        if not (text.isascii() and text.isdigit() and (value := bounded_int(text)) in allowed):
+            raise self.mistake(
+                f"{what} is a whole number from {allowed[0]} to {allowed[-1]}, not {quoted(text)}; "
+                "a tune looks like 480 440 1 880 2",
+                word.start(),
+            )
+        return value
+
+
+def _are_pitches(numbers: list[int]) -> bool:
+    return all(hz == 0 or SILENT_UP_TO_HZ < hz <= _HIGHEST_HEARD_HZ for hz in numbers)

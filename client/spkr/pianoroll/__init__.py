@@ -1,0 +1,1 @@
+"""Pictures of a tune: pitch upwards, time to the right."""
