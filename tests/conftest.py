@@ -1,9 +1,13 @@
 import os
+import shutil
+import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from daemons import Daemon, unavailable
+from listening import SoundServer
 
 # Seeded, so that a failure comes again; no deadline, because a busy machine is no fault.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -29,3 +33,22 @@ def start_daemon(tmp_path_factory):
 @pytest.fixture
 def daemon(start_daemon):
     return start_daemon()
+
+
+@pytest.fixture(scope="session")
+def public_folder():
+    """Other users can reach this one, unlike pytest's own."""
+    with tempfile.TemporaryDirectory(prefix="spkr-test-") as folder:
+        os.chmod(folder, 0o755)
+        yield Path(folder)
+
+
+@pytest.fixture
+def sound_server(tmp_path_factory):
+    if not shutil.which("pulseaudio"):
+        unavailable("PulseAudio is not installed")
+    server = SoundServer(tmp_path_factory.mktemp("pulse"))
+    try:
+        yield server.start()
+    finally:
+        server.kill()

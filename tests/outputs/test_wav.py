@@ -1,0 +1,71 @@
+"""The `wav` output."""
+
+import errno
+import os
+import resource
+import time
+
+import numpy as np
+import pytest
+
+from daemons import LONG_NOTE, SCALE, SCALE_HZ, eventually
+from listening import assert_heard, notes_in, read_wav
+
+
+@pytest.fixture
+def daemon(start_daemon):
+    return start_daemon("--output", "wav:out.wav")
+
+
+def recording(daemon):
+    return read_wav(daemon.folder / "out.wav")
+
+
+def test_the_scale_is_recorded_in_real_time(daemon):
+    start = time.monotonic()
+    daemon.sh(f'echo "{SCALE}" > "$M/speaker"', check=True)
+    assert time.monotonic() - start > 3.5
+    assert_heard(notes_in(*recording(daemon)), SCALE_HZ, 0.4375, 0.5)
+
+
+def test_the_file_is_valid_after_each_tune_and_has_no_idle_time(daemon):
+    for count in range(3):
+        samples, rate = recording(daemon)
+        assert len(samples) == count * rate / 8
+        daemon.sh('sleep 0.1; echo a16 > "$M/speaker"', check=True)
+
+
+def test_an_interrupted_tune_ends_where_it_was_cut(daemon):
+    writer = daemon.spawn("sh", "-c", f'echo "{LONG_NOTE}" > "$M/speaker"')
+    eventually(lambda: (daemon.folder / "out.wav").stat().st_size > 1000)
+    writer.kill()
+    writer.wait(30)
+    samples, rate = recording(daemon)
+    assert len(samples) < 30 * rate
+    assert samples[-1] == 0
+
+
+def test_calls_back_to_back_lose_no_sample(daemon):
+    program = "import spkr\nwith spkr.Speaker() as s:\n    for _ in range(50): s.tone(1000, 0.01)"
+    daemon.python(program, check=True)
+    assert sum(seconds for _, _, seconds in notes_in(*recording(daemon))) >= 0.499
+
+
+def test_the_volume_and_the_wave_are_obeyed(start_daemon):
+    daemon = start_daemon("--output", "wav:out.wav", "--volume", "25", "--wave", "sine")
+    daemon.sh('echo mla8 > "$M/speaker"', check=True)
+    samples, _ = recording(daemon)
+    assert np.abs(samples).max() == pytest.approx(0.1, rel=0.01)
+    assert samples.std() == pytest.approx(0.1 / 2**0.5, rel=0.02)
+
+
+def test_a_full_disk_fails_the_tune_and_leaves_a_valid_file(daemon):
+    unlimited = resource.RLIM_INFINITY
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (50_001, unlimited))
+    result = daemon.sh(f'echo "{LONG_NOTE}" | cat > "$M/speaker"')
+    assert os.strerror(errno.EIO) in result.stderr
+    assert "has room" in daemon.status()["last_error"]
+    assert len(notes_in(*recording(daemon))) == 1
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
+    daemon.sh('echo o2a16 > "$M/speaker"', check=True)
+    assert [round(hz) for hz, _, _ in notes_in(*recording(daemon))] == [440, 220]
