@@ -4,11 +4,13 @@ This reads sysfs, which anyone may. `evdev.list_devices` hides what it cannot op
 denied beeper looks like an absent one.
 """
 
+import struct
 from pathlib import Path
 from typing import NamedTuple
 
-_INPUTS = Path("/sys/class/input")
-_BELL, _TONE = 1 << 1, 1 << 2  # SND_BELL and SND_TONE
+_INPUT_EVENT = struct.Struct("llHHi")
+_EV_SYN, _EV_SND = 0x00, 0x12
+_SND_BELL, _SND_TONE = 1, 2
 
 
 class Beeper(NamedTuple):
@@ -21,21 +23,29 @@ class Beeper(NamedTuple):
         """A sound card's beep generator is not: it plays only 12000/n Hz, and is often muted."""
         return "HDA" not in self.name
 
+    def events(self, hz: int) -> bytes:
+        """What to write to it to sound `hz`, or to fall silent for 0."""
+        code, value = (_SND_TONE, hz) if self.has_tones else (_SND_BELL, hz > 0)
+        return _INPUT_EVENT.pack(0, 0, _EV_SND, code, value) + _INPUT_EVENT.pack(0, 0, 0, 0, 0)
 
-def find_beepers() -> list[Beeper]:
+
+def find_beepers(root: Path = Path("/")) -> list[Beeper]:
     """All beepers, the best first."""
     found = []
-    for event in sorted(_INPUTS.glob("event*")):
+    for event in sorted(root.glob("sys/class/input/event*")):
         try:
-            sounds = int((event / "device/capabilities/snd").read_text(), 16)
-            # Some keyboards and headsets can click, and we keep away from anything with keys.
-            if sounds & (_BELL | _TONE) and _has_no_keys(event):
-                name = (event / "device/name").read_text(errors="replace").strip()
-                found.append(Beeper(f"/dev/input/{event.name}", name, bool(sounds & _TONE)))
+            # Some keyboards and headsets can click. Like the udev rule, keep away from those.
+            if _capabilities(event, "ev") != 1 << _EV_SYN | 1 << _EV_SND:
+                continue
+            sounds = _capabilities(event, "snd")
+            name = (event / "device/name").read_text(errors="replace").strip()
         except OSError:
             continue  # unplugged just now
+        if sounds & (1 << _SND_BELL | 1 << _SND_TONE):
+            path = root / "dev/input" / event.name
+            found.append(Beeper(str(path), name, bool(sounds & 1 << _SND_TONE)))
     return sorted(found, key=lambda beeper: (not beeper.is_real, not beeper.has_tones))
 
 
-def _has_no_keys(event: Path) -> bool:
-    return (event / "device/capabilities/key").read_text().strip() == "0"
+def _capabilities(event: Path, kind: str) -> int:
+    return int((event / "device/capabilities" / kind).read_text(), 16)

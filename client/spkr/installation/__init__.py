@@ -1,0 +1,1 @@
+"""Installing and removing the service: what goes where, the record of it, and systemd."""
