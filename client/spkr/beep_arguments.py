@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 DEFAULT_HZ = 440
 MAX_HZ = 20_000
-MAX_COUNT = 300_000  # of ms, and of repeats
+MAX_COUNT = 300_000  # of ms, of repeats, and of notes
 _SILENT_UP_TO_HZ = 20  # as in `sounds`, which is too slow to load
 
 _TAKE_A_VALUE = ("-f", "-l", "-r", "-d", "-D", "-e")
@@ -28,6 +28,7 @@ _LONG_FLAGS = {
 }
 _DIGITS = "0123456789"
 _LONGEST_FLOAT_CHARS = 64
+_MOST_WARNINGS = 100
 
 
 class BadArgument(Exception):
@@ -87,8 +88,7 @@ class Arguments:
         note = self.notes[-1]
         if flag == "-f":
             if whole_hz(note.given_hz):
-                reason = "this -f replaces the one before it; put -n between two notes"
-                self.warnings.append(BadArgument(reason, index))
+                self._warn("this -f replaces the one before it; put -n between two notes", index)
             note.given_hz = self._hz(value, index)
         elif flag == "-l":
             note.length_ms = self._count(flag, value, index)
@@ -100,6 +100,8 @@ class Arguments:
         elif flag in ("-s", "-c"):
             note.trigger = flag
         elif flag == "-n":
+            if len(self.notes) == MAX_COUNT:
+                raise BadArgument(f"one beep takes at most {MAX_COUNT} notes; start another", index)
             self.notes.append(Note())
         elif flag == "-e":
             if self.device is not None:
@@ -130,7 +132,10 @@ class Arguments:
 
     def _ignore(self, rest: str, value: str, index: int) -> None:
         if rest:
-            reason = f"ignoring the {quoted(rest)} of {quoted(value)}, as beep does"
+            self._warn(f"ignoring the {quoted(rest)} of {quoted(value)}, as beep does", index)
+
+    def _warn(self, reason: str, index: int) -> None:
+        if len(self.warnings) < _MOST_WARNINGS:
             self.warnings.append(BadArgument(reason, index))
 
 

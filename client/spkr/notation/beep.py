@@ -24,6 +24,7 @@ _QUOTED = re.compile(r"""(["'])(.*?)\1""")
 _INTERVAL = re.compile(r"((?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?)([smhd]?)", re.ASCII)
 _UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 _LONGEST_SLEEP_SECONDS = 86_400
+_MOST_WORDS = 250_000  # more than Linux would pass to a real beep
 _RUN_IT = "run the script in a shell, with `beep` as a link to `spkr`"
 
 
@@ -80,10 +81,10 @@ class Beep(LineInterpreter):
     def _add(self, word: _Word) -> None:
         self._words.append(word)
         self._chars += len(word.text) + 1
-        if self._chars > MAX_LINE_CHARS:
+        if self._chars > MAX_LINE_CHARS or len(self._words) > _MOST_WORDS:
             raise word.mistake(
-                f"this command runs on past the limit of {MAX_LINE_CHARS} characters; "
-                "start a new `beep`"
+                f"this command runs on past the limit of {_MOST_WORDS} words or "
+                f"{MAX_LINE_CHARS} characters; start a new `beep`"
             )
 
     def _run(self) -> Iterator[Tone]:

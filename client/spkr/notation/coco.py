@@ -73,13 +73,18 @@ class Coco(WordInterpreter):
         self._numbers: dict[str, int] = {}
         self._substrings: dict[str, _Substring] = {}
         self._inside: str | None = None  # the substring whose word is being read
+        self._after_a_number = False
 
     def abandon(self, unread: str) -> None:
         super().abandon(unread)
+        self._after_a_number = False
         self._earn(MAX_EXPANSION_STEPS)  # a runaway that was refused must not starve the next line
 
     def read_word(self, word: re.Match[str]) -> Iterable[Tone]:
         self._inside = None
+        after_a_number, self._after_a_number = self._after_a_number, word["command"] == ""
+        if after_a_number and word["play_quote"]:
+            raise self.mistake("the line number before PLAY would be a note; remove it")
         if word["substring"] is None:
             return self._obey(word)
         name = self._called(word)

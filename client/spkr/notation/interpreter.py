@@ -9,6 +9,7 @@ The rules:
 
 import re
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import ClassVar, TypeAlias
 
@@ -72,38 +73,18 @@ class Interpreter(ABC):
         self._steps_left = min(earned, limits.MAX_EXPANSION_STEPS)
 
 
-class _BufferedInterpreter(Interpreter):
-    """Keeps the text that is not yet read, and knows where in the input it stands."""
-
-    def __init__(self, warn: Warn | None = None) -> None:
-        super().__init__(warn)
-        self._text = ""
-        self._at = 0  # where in `_text` the word or line being read starts
-        self._origin = (1, 1)  # the position of `_text[0]`
-
-    def position(self, offset: int) -> tuple[int, int]:
-        line, column = self._origin
-        index = self._at + offset
-        if breaks := self._text.count("\n", 0, index):
-            return line + breaks, index - self._text.rindex("\n", 0, index)
-        return line, column + index
-
-    def abandon(self, unread: str) -> None:
-        self._text += unread
-        self._drop(len(self._text))
-
-    def _drop(self, chars: int) -> None:
-        self._at = 0
-        self._origin = self.position(chars)
-        self._text = self._text[chars:]
-
-
-class WordInterpreter(_BufferedInterpreter):
+class WordInterpreter(Interpreter):
     """A notation of commands that need no line ends. Each write plays whole."""
 
     # Matches one or more characters at any place. A match that more text could change must
     # reach the end of the text so far: that is how it comes to be held back.
     word_pattern: ClassVar[re.Pattern[str]]
+
+    def __init__(self, warn: Warn | None = None) -> None:
+        super().__init__(warn)
+        self._text = ""  # not yet read
+        self._at = 0  # where in `_text` the word being read starts
+        self._origin = (1, 1)  # the position of `_text[0]`
 
     @abstractmethod
     def read_word(self, word: re.Match[str]) -> Iterable[Sound]: ...
@@ -117,6 +98,13 @@ class WordInterpreter(_BufferedInterpreter):
 
     def finish(self) -> Iterator[Sound]:
         return self._read(hold_last=False)
+
+    def abandon(self, unread: str) -> None:
+        self._text += unread
+        self._drop(len(self._text))
+
+    def position(self, offset: int) -> tuple[int, int]:
+        return _moved(self._origin, self._text, self._at + offset)
 
     def _read(self, hold_last: bool) -> Iterator[Sound]:
         done = 0
@@ -134,36 +122,67 @@ class WordInterpreter(_BufferedInterpreter):
             done = end
         self._drop(done)
 
+    def _drop(self, chars: int) -> None:
+        self._origin = _moved(self._origin, self._text, chars)
+        self._text, self._at = self._text[chars:], 0
 
-class LineInterpreter(_BufferedInterpreter):
+
+class LineInterpreter(Interpreter):
     """A notation of lines. Each waits for its end, or for the end of the text."""
+
+    def __init__(self, warn: Warn | None = None) -> None:
+        super().__init__(warn)
+        self._origin = (1, 1)  # the position of the line being read
+        self._parts: list[str] = []  # of that line: adding to a string would copy it each time
+        self._line_chars = 0
+        self._later: deque[str] = deque()  # what follows each line end that is not yet reached
 
     @abstractmethod
     def read_line(self, line: str) -> Iterable[Sound]:
         """Read one line, which comes without its line end."""
 
     def feed(self, text: str) -> Iterator[Sound]:
-        searched = len(self._text)
-        self._text += text
-        while (end := self._text.find("\n", searched)) >= 0:
-            yield from self._read(end)
-            self._at = searched = end + 1
-        self._check_length(len(self._text))
-        self._drop(self._at)
+        self._later.extend(text.split("\n"))
+        self._take_part()
+        while self._later:
+            yield from self._read()
+            self._start_at(self._origin[0] + 1, 1)
+            self._take_part()
 
     def finish(self) -> Iterator[Sound]:
-        if self._text:
-            yield from self._read(len(self._text))
-            self._drop(len(self._text))
+        if self._line_chars:
+            yield from self._read()
+            self._start_at(*self.position(self._line_chars))
 
-    def _read(self, end: int) -> Iterable[Sound]:
-        self._check_length(end)
-        self._earn(end - self._at)
-        return self.read_line(self._text[self._at : end])
+    def abandon(self, unread: str) -> None:
+        unread = "\n".join(["", *self._later]) + unread
+        self._later.clear()
+        self._start_at(*_moved(self.position(self._line_chars), unread, len(unread)))
 
-    def _check_length(self, end: int) -> None:
-        if end - self._at > limits.MAX_LINE_CHARS:
+    def position(self, offset: int) -> tuple[int, int]:
+        return self._origin[0], self._origin[1] + offset
+
+    def _take_part(self) -> None:
+        if part := self._later.popleft():
+            self._parts.append(part)
+            self._line_chars += len(part)
+        if self._line_chars > limits.MAX_LINE_CHARS:
             raise self.mistake(
                 f"this line runs on past the limit of {limits.MAX_LINE_CHARS} characters; "
                 "break it up"
             )
+
+    def _read(self) -> Iterable[Sound]:
+        self._earn(self._line_chars)
+        return self.read_line("".join(self._parts))
+
+    def _start_at(self, line: int, column: int) -> None:
+        self._origin, self._parts, self._line_chars = (line, column), [], 0
+
+
+def _moved(origin: tuple[int, int], text: str, chars: int) -> tuple[int, int]:
+    """The position `chars` characters into a text that starts at `origin`."""
+    line, column = origin
+    if breaks := text.count("\n", 0, chars):
+        return line + breaks, chars - text.rindex("\n", 0, chars)
+    return line, column + chars

@@ -93,9 +93,11 @@ class PlayString(WordInterpreter):
         return value
 
     def _shift(self, sign: str) -> None:
-        octave = self._octave + (1 if sign == ">" else -1)
-        if octave in _OCTAVES:
-            self._octave = octave
+        # Tracking can leave the octave outside its range, and the way back stays open.
+        if sign == ">" and self._octave < _OCTAVES[-1]:
+            self._octave += 1
+        elif sign == "<" and self._octave > _OCTAVES[0]:
+            self._octave -= 1
         else:
             self.warn(f"skipped '{sign}': the octaves are 0 to 6")
         self._octave_is_given = True

@@ -9,7 +9,7 @@ from spkr.notation.beepcomp.words import ACCIDENTALS, Slip, Word, Written
 
 _SEMITONES = dict(zip("CDEFGAB", (0, 2, 4, 5, 7, 9, 11), strict=True))
 _FIFTHS = "FCGDAEB"  # the order in which a signature gains sharps
-_NUMBER = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
+_NUMBER = re.compile(r"[0-9]++\.?[0-9]*+|\.[0-9]++")
 _TONIC = re.compile(r"([A-G])([#b]?)")
 _LARGEST = 1_000_000
 _NUMBERS = {  # a setting's unit and least value
