@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    tune = source.load(arguments)
+    tune = source.identified(arguments, source.read(arguments), warns=False)  # we say more
 
     def warn(warning: NotationError) -> None:
         where = f"{inert(tune.name)}:{warning.line}:{warning.column}"

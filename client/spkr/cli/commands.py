@@ -41,7 +41,12 @@ def build_parser(only: str | None = None) -> Parser:
 
 
 def main(argv: list[str]) -> int:
-    arguments = build_parser(argv[0] if argv else None).parse_args(argv or ["--help"])
+    _stand_in_for_closed_streams()
+    parser = build_parser(argv[0] if argv else None)
+    if not argv:
+        parser.print_help(sys.stderr)
+        return 2
+    arguments = parser.parse_args(_with_texts_attached(argv))
     try:
         status: int | None = arguments.run(arguments)
         sys.stdout.flush()
@@ -58,6 +63,24 @@ def main(argv: list[str]) -> int:
     except Failure as error:
         print(inert(f"spkr: {error}"), file=sys.stderr)
     return 1
+
+
+def _stand_in_for_closed_streams() -> None:
+    # In this order each gets its own descriptor, which the speaker would otherwise be given.
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+
+
+def _with_texts_attached(argv: list[str]) -> list[str]:
+    """Join `-e` to a tune like `-f440`, which argparse would take for a flag."""
+    words: list[str] = []
+    for word in argv:
+        if words[-1:] == ["-e"] and word.startswith("-"):
+            words[-1] += word
+        else:
+            words.append(word)
+    return words
 
 
 def _die_of(number: signal.Signals) -> int:

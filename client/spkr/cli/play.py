@@ -14,11 +14,14 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import suppress
+from io import TextIOWrapper
 from itertools import chain
 
 from spkr.cli import player, progress, source
-from spkr.errors import NotationError, show_line
+from spkr.errors import Failure, NotationError, show_line
 from spkr.notation import DEFAULT, NOTATIONS
+from spkr.notation.decoding import clean_text
+from spkr.notation.interpreter import Warn
 from spkr.notation.limits import MAX_SOURCE_BYTES
 from spkr.notation.reader import Reader
 from spkr.sounds import Sound
@@ -35,10 +38,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     node = os.path.basename(arguments.device or os.environ.get("SPKR_DEVICE", ""))
     default = node if node in NOTATIONS else DEFAULT
-    if not source.is_stdin(arguments) or not sys.stdin:
+    if not source.is_stdin(arguments):
         _play_whole(arguments, source.identified(arguments, source.read(arguments), default))
     elif sys.stdin.isatty():
-        _play_typed(arguments, source.identified(arguments, b"", default))
+        _play_typed(arguments, source.identified(arguments, b"", default, warns=False))
     else:
         start, is_all = _read_until_a_pause()
         play = _play_whole if is_all else _play_stream
@@ -59,7 +62,8 @@ def _read_until_a_pause() -> tuple[bytes, bool]:
     """What standard input has to give at once, and whether that is all."""
     data = bytearray()
     while len(data) <= MAX_SOURCE_BYTES:
-        if data and not select.select([0], [], [], _PIPE_PAUSE_SECONDS)[0]:
+        tells_its_notation = data and not data.isspace()
+        if tells_its_notation and not select.select([0], [], [], _PIPE_PAUSE_SECONDS)[0]:
             break
         if not (more := os.read(0, _READ_BYTES)):
             return bytes(data), True
@@ -70,15 +74,18 @@ def _read_until_a_pause() -> tuple[bytes, bool]:
 class _Follower:
     """Plays text as it comes. It reads along with the daemon, to report mistakes itself."""
 
-    def __init__(self, tune: source.Source) -> None:
+    def __init__(self, tune: source.Source, warn: Warn | None = None) -> None:
         self._tune = tune
-        self._reader = Reader(tune.notation)
+        self._reader = Reader(tune.notation, warn)
         # A script must go as text. Melodies go as tones, so that a mistake never gets that far.
         self.notation = tune.notation if tune.notation == "sgs" else None
         self._script = bytearray()
 
     def play(self, speaker: player.Player, data: bytes, *, whole: bool, final: bool) -> None:
-        script, self._script = self._script + data, bytearray()
+        script, self._script = self._script, bytearray()  # so that a mistake drops it
+        script += data
+        if len(script) > MAX_SOURCE_BYTES:
+            raise Failure(f"the script is over the limit of {MAX_SOURCE_BYTES >> 20} MiB; split it")
         sounds: list[Sound] = list(self._reader.write(data, whole=whole))
         if final:
             sounds += self._reader.finish()
@@ -104,7 +111,10 @@ def _play_stream(arguments: Namespace, tune: source.Source) -> None:
 
 
 def _play_typed(arguments: Namespace, tune: source.Source) -> None:
-    follower = _Follower(tune)
+    def warn(warning: NotationError) -> None:
+        print(f"{warning.line}:{warning.column}: warning: {warning.reason}", file=sys.stderr)
+
+    follower = _Follower(tune, warn)
     player.find(arguments)
     for line in _typed_lines(f"{tune.notation}> "):
         try:
@@ -112,7 +122,7 @@ def _play_typed(arguments: Namespace, tune: source.Source) -> None:
             with player.holding(arguments, follower.notation) as speaker:
                 follower.play(speaker, os.fsencode(line) + b"\n", whole=True, final=True)
         except NotationError as error:
-            show_line(error, line.replace("\t", " "))
+            show_line(error, clean_text(os.fsencode(line)))
             print(error, file=sys.stderr)
         except KeyboardInterrupt:
             print(file=sys.stderr)  # it stops this line; at the prompt it ends the command
@@ -121,6 +131,8 @@ def _play_typed(arguments: Namespace, tune: source.Source) -> None:
 def _typed_lines(prompt: str) -> Iterator[str]:
     with suppress(ImportError):
         import readline  # noqa: F401 - gives `input` editing and history
+    if isinstance(sys.stdin, TextIOWrapper):
+        sys.stdin.reconfigure(errors="surrogateescape")  # a stray byte is no reason to stop
     with suppress(EOFError):
         while True:
             yield input(prompt)

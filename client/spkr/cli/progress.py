@@ -13,6 +13,7 @@ from spkr.errors import inert
 _Seconds: TypeAlias = tuple[float, float]  # done, and in all
 _QUIET_SECONDS = 0.3  # a short job needs no bar, and is spared the loading of `rich`
 _REDRAW_SECONDS = 0.1
+_STOPPED_SECONDS = 1.5  # so long a gap between redraws was a Ctrl-Z, which pauses the tune too
 
 
 def clock(seconds: float) -> str:
@@ -35,8 +36,17 @@ def of_work(name: str) -> Iterator[Callable[[float, float], None]]:
 
 @contextmanager
 def of_playing(name: str, seconds: float) -> Iterator[None]:
-    start = time.monotonic()
-    with _bar(name, lambda: (min(time.monotonic() - start, seconds), seconds)):
+    start = looked = time.monotonic()
+
+    def look() -> _Seconds:
+        nonlocal start, looked
+        now = time.monotonic()
+        if now - looked > _STOPPED_SECONDS:
+            start += now - looked
+        looked = now
+        return min(now - start, seconds), seconds
+
+    with _bar(name, look):
         yield
 
 
@@ -78,6 +88,7 @@ def _paint(name: str, look: Callable[[], _Seconds], over: threading.Event) -> No
     with Progress(
         *columns, console=Console(stderr=True), transient=True, auto_refresh=False
     ) as bar:
+        bar.console.show_cursor()  # or a kill or a Ctrl-Z would leave it hidden
         task = bar.add_task(label, times="")
         while not over.is_set():
             done, total = look()

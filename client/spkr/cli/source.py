@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from spkr.cli.usage import completes_files, number
-from spkr.errors import Failure
+from spkr.errors import Failure, inert
 from spkr.notation import DEFAULT, NOTATIONS, named_by_suffix, recognise
 from spkr.notation.interpreter import Warn
 from spkr.notation.limits import MAX_SOURCE_BYTES
@@ -79,7 +79,7 @@ def read(arguments: Namespace) -> bytes:
     if arguments.text is not None:
         data = os.fsencode(arguments.text)
     elif is_stdin(arguments):
-        data = sys.stdin.buffer.read(MAX_SOURCE_BYTES + 1) if sys.stdin else b""
+        data = sys.stdin.buffer.read(MAX_SOURCE_BYTES + 1)
     else:
         try:
             with open(arguments.file, "rb") as file:
@@ -91,14 +91,28 @@ def read(arguments: Namespace) -> bytes:
     return data
 
 
-def identified(arguments: Namespace, data: bytes, default: str = DEFAULT) -> Source:
+def identified(
+    arguments: Namespace, data: bytes, default: str = DEFAULT, *, warns: bool = True
+) -> Source:
     """Settle the name and the notation of a tune that is, or starts with, `data`."""
     name = "-e" if arguments.text is not None else arguments.file or "-"
     arguments.source_name = name  # for the message, if it has a mistake
     what = {"-": "the input", "-e": "the text"}.get(name, name)
-    if arguments.text is None and (kind := recognise.binary_kind(data)):
+    notation = arguments.notation or named_by_suffix(name)
+    if arguments.text is None and (kind := recognise.binary_kind(data, is_named=bool(notation))):
         raise Failure(f"{what} is {kind}; spkr reads tunes written as text, not binary files")
-    notation = arguments.notation or named_by_suffix(name) or recognise.plain_notation(data)
+    notation = notation or recognise.plain_notation(data)
     if not notation and (kind := recognise.foreign_kind(data)):
         raise Failure(f"{what} looks like {kind}; if it is a play string, add -n {default}")
+    if warns and recognise.is_blank(data):
+        _warn(f"{what} is empty")
+    elif warns and not notation and default == DEFAULT and recognise.is_letter_soup(data):
+        _warn(
+            f"{what} does not look like a play string, but is read as one; "
+            "name its notation with -n, or see what is skipped with `spkr check`"
+        )
     return Source(name, data, notation or default, arguments.transpose, arguments.speed)
+
+
+def _warn(message: str) -> None:
+    print(inert(f"spkr: warning: {message}"), file=sys.stderr)

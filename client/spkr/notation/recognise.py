@@ -28,6 +28,7 @@ _MAGIC = {
 _SNIFFED_CHARS = 4096
 _TYPED_CONTROLS = "\n\a\b\x1b"
 _TOLERATED_ODD_CHARS = 2
+_TOLERATED_ODD_CHARS_IF_NAMED = 8
 _TOLERATED_ODD_SHARE = 0.02  # random bytes have five times that
 
 _COMMENT = re.compile(r"(?:^| )[#%].*", re.MULTILINE)
@@ -70,14 +71,25 @@ _FOREIGN = {
     "a BASIC program: give only the text in its quotes, with -n bsd or -n coco": re.compile(
         r'^ *+\d*+ *+PLAY *+"', re.MULTILINE | re.IGNORECASE
     ),
+    "a BASIC program: give only the text in its last quotes, with -n tek": re.compile(
+        r'\bCALL *+"MUSIC"', re.IGNORECASE
+    ),
     "ABC notation, which spkr does not read": re.compile(r"^X: *+\d++ *+\n[A-Z]:", re.MULTILINE),
     "XML, which spkr does not read": re.compile(r"\A\s*+<(?:\?xml|!DOCTYPE|svg|html)\b"),
     "JSON, which spkr does not read": re.compile(r'\A\s*+(?:\[\s*+[\[{]|\{\s*+")'),
 }
 
+# Bar lines, commas and the like are left out: people part their play strings with them.
+_NOT_IN_A_PLAY_STRING = re.compile(r"[h-kqru-z:=\[\]{}^$%@\x1b]", re.IGNORECASE | re.ASCII)
+_TOLERATED_STRAYS = 2
+_TOLERATED_STRAY_SHARE = 0.05  # English has four times that
 
-def binary_kind(data: bytes) -> str | None:
-    """What to call the file that starts with `data`, if it is not text in any encoding."""
+
+def binary_kind(data: bytes, *, is_named: bool = False) -> str | None:
+    """What to call the file that starts with `data`, if it is not text in any encoding.
+
+    One whose notation `is_named` gets more benefit of the doubt.
+    """
     text = _head(data)[:_SNIFFED_CHARS]
     odd = sum(
         unicodedata.category(char) in ("Cc", "Co", "Cn") and char not in _TYPED_CONTROLS
@@ -86,8 +98,8 @@ def binary_kind(data: bytes) -> str | None:
     for magic, kind in _MAGIC.items():
         if odd and data.startswith(magic):  # a ringtone may be called RIFF
             return kind
-    is_binary = odd > max(_TOLERATED_ODD_CHARS, len(text) * _TOLERATED_ODD_SHARE)
-    return "binary data" if is_binary else None
+    tolerated = _TOLERATED_ODD_CHARS_IF_NAMED if is_named else _TOLERATED_ODD_CHARS
+    return "binary data" if odd > max(tolerated, len(text) * _TOLERATED_ODD_SHARE) else None
 
 
 def plain_notation(data: bytes) -> str | None:
@@ -113,6 +125,17 @@ def foreign_kind(data: bytes) -> str | None:
     """What to call a text that is plainly in none of the notations."""
     text = _head(data)
     return next((kind for kind, sign in _FOREIGN.items() if sign.search(text)), None)
+
+
+def is_letter_soup(data: bytes) -> bool:
+    """Whether a text has more in it that a play string would skip than slips can explain."""
+    text = _head(data)
+    strays = len(_NOT_IN_A_PLAY_STRING.findall(text))
+    return strays > max(_TOLERATED_STRAYS, len(text) * _TOLERATED_STRAY_SHARE)
+
+
+def is_blank(data: bytes) -> bool:
+    return len(data) <= _HEAD_BYTES and not _head(data).strip()
 
 
 def _head(data: bytes) -> str:

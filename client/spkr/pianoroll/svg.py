@@ -17,6 +17,7 @@ _LEGIBLE_ROW = 11
 _LETTER = 6.5  # the width of one in a note's name
 _THINNEST_BAR = 1
 
+_ORNAMENT_SECONDS = 0.1  # quicker steps, as of an arpeggio, do not widen the picture
 _TITLE_CHARS = 48
 _MIDDLE_C = 60
 _PAPER, _STRIPE, _RULE, _INK = "#ffffff", "#f0f3f6", "#d0d7de", "#1f2328"
@@ -35,8 +36,8 @@ class _Picture:
         self._row = min(_ROW, _TALLEST / len(self._keys))
         self._height = round(self._row * len(self._keys))
         self._seconds = max(roll.seconds, 0.001)
-        step_seconds = max(roll.short_step_seconds(), 0.001) if roll.keys else self._seconds
-        wanted = self._seconds / step_seconds * _PER_SHORT_NOTE
+        step_seconds = roll.short_step_seconds() if roll.keys else self._seconds
+        wanted = self._seconds / max(step_seconds, _ORNAMENT_SECONDS) * _PER_SHORT_NOTE
         self._width = round(min(max(wanted, _NARROWEST), _WIDEST))
 
     def elements(self, name: str) -> Iterator[str]:

@@ -10,7 +10,7 @@ from spkr.pianoroll.roll import Roll, is_black, key_name, round_step_seconds, ti
 
 _MOST_ROWS = 32
 _MOST_ROWS_WITH_UNUSED_KEYS = 20
-_MOST_LINES = 100  # past this, a tune is squeezed
+_MOST_LINES = 64  # past this, a tune is squeezed
 _CELLS_PER_SHORT_NOTE = 2
 _CELLS_PER_TICK = 10
 _FEWEST_COLUMNS = 8
@@ -30,8 +30,9 @@ def draw(roll: Roll, width: int, *, ascii_only: bool = False) -> Iterator[Text]:
     columns = max(width - margin - 2, _FEWEST_COLUMNS)
     staves, cell_seconds = _scale(roll, columns, most_staves=_MOST_LINES // (len(rows) + 3))
     grid = _grid(roll, rows, cell_seconds)
-    for stave in range(staves):
-        cells = range(stave * columns, min((stave + 1) * columns, len(grid[0])))
+    share = math.ceil(len(grid[0]) / staves)  # equal, so that the last stave is no stub
+    for start in range(0, len(grid[0]), share):
+        cells = range(start, min(start + share, len(grid[0])))
         lines = [Text()]
         for row, states in zip(rows, grid, strict=True):
             lines.append(_line(row, margin, states[cells.start : cells.stop]))
