@@ -6,9 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from spkr.notation import NOTATIONS
 from spkr.notation.reader import BREATH, Reader, read_whole
 
 ROOT = Path(__file__).parent.parent
+MELODY_NOTATIONS = [name for name in NOTATIONS if name != "sgs"]
 # Cents and ms. The originals that gave these vectors round pitch to whole Hz, or time to whole ms.
 TOLERANCES = {
     "spkr": (0.1, 0.01),
@@ -58,3 +60,8 @@ def warnings(text, notation):
     found = []
     list(read_whole(text, notation, found.append))
     return [str(warning) for warning in found]
+
+
+def example(notation):
+    (path,) = ROOT.glob(f"examples/*.{notation}")
+    return path

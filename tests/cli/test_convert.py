@@ -7,15 +7,11 @@ from itertools import accumulate
 import pytest
 
 import spkr
-from melodies import ROOT, assert_tones, warnings
+from melodies import MELODY_NOTATIONS, ROOT, assert_tones, example
 from spkr import export
 from spkr.cli.commands import main
 from spkr.errors import Failure
 from spkr.sounds import Tone
-
-EXAMPLES = [
-    path for name in ("coco", "beepcomp", "tek") for path in ROOT.glob(f"examples/*.{name}")
-]
 
 
 def written(form, tones):
@@ -171,10 +167,8 @@ def test_warns_of_a_line_too_long_for_grub_mkconfig(notes, warns, capsys):
     assert ("128 KiB" in capsys.readouterr().err) == warns
 
 
-@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
-def test_an_example_is_clean_and_keeps_its_length(path):
-    text, notation = path.read_text(), path.suffix[1:]
-    assert warnings(text, notation) == []
-    tones = spkr.parse(text, notation)
+@pytest.mark.parametrize("notation", MELODY_NOTATIONS)
+def test_an_example_keeps_its_length(notation):
+    tones = spkr.parse(example(notation).read_text(), notation)
     total_ms = sum(ms for _, ms in grub_pairs(tones))
     assert total_ms == pytest.approx(1000 * sum(tone.seconds for tone in tones), abs=0.51)

@@ -46,6 +46,11 @@ def test_the_picture_in_a_terminal():
     ]
 
 
+def test_staves_are_equally_long():
+    lines = [line.plain for line in terminal.draw(Roll([Tone(440, 1, struck=True)] * 40), 80)]
+    assert [line.count("▊") for line in lines if line.startswith("A4")] == [20, 20]
+
+
 def test_a_slur_is_one_note_and_silence_is_none():
     assert show("-e", "o3 a_a").stdout.startswith("spkr: 1 note, A4, 0:01.0\n")
     assert show("-e", "p1").stdout == "spkr: no notes, 0:02.0\n"
@@ -68,7 +73,7 @@ def test_a_terminal_without_unicode_gets_ascii():
 def test_any_tune_fits_and_loses_no_row(shape, width):
     roll = Roll(EXTREMES[shape])
     lines = [line.plain for line in terminal.draw(roll, width)]
-    assert len(lines) <= 100
+    assert len(lines) <= 64
     assert max(map(len, lines)) <= width
     sounding = {line.split()[0] for line in lines if re.search("[█▊]", line)}
     assert len(sounding) >= min(len(roll.keys), 30)

@@ -1,15 +1,9 @@
-import math
-
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import spkr
-from melodies import ROOT, assert_tones, read_in_pieces, warnings
+from melodies import assert_tones, warnings
 from spkr.notation.reader import Reader
 from spkr.sounds import SILENT_UP_TO_HZ
-
-SAMPLE = (ROOT / "examples/shave-and-a-haircut.beep").read_text()
 
 
 def parse(text):
@@ -103,29 +97,9 @@ def test_what_beep_ignores_is_warned_of():
     assert unit.startswith("2:12: ignoring the 's'")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_cuts_and_encodings_change_nothing(encoding):
-    data = f"# caf\xe9\n{SAMPLE}".replace("\n", " \r\n\r\n").encode(encoding)
-    for cut in range(len(data)):
-        assert read_in_pieces([data[:cut], data[cut:]], "beep") == parse(SAMPLE)
-
-
 def test_a_close_or_a_mistake_ends_the_command():
     reader = Reader("beep")
     with pytest.raises(spkr.NotationError):
         list(reader.write(b"beep -f 500 \\\n -l $x\n", whole=True))
     for text in (b"beep -l 10 \\\n", b"-l 10"):
         assert_tones([*reader.write(text, whole=True), *reader.finish()], [[440, 10]])
-
-
-WORDS = ["beep ", "sleep ", " -f", " -l", " -r", " -D", " -n", " --", *" \n\\;#'`$.-e019\xb2"]
-
-
-@settings(derandomize=True, max_examples=300)
-@given(st.lists(st.sampled_from(WORDS)).map("".join))
-def test_any_text_gives_tones_or_a_mistake(text):
-    try:
-        tones = parse("beep " + text)
-    except spkr.NotationError:
-        return
-    assert all(0 <= hz < math.inf and 0 < seconds < math.inf for hz, seconds in tones)

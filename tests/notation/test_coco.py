@@ -76,6 +76,7 @@ def test_each_note_is_struck():
         ("1 2 3", "1:1", "put ';' between numbered notes"),
         ("V1V-", "1:3", "a volume must be 1 to 31, not 0 (V- from 1)"),
         ("PLC", "1:1", "expected P and a length"),
+        ('10 PLAY "C"', "1:4", "the line number before PLAY"),
         ("LEC", "1:1", "expected L and a length"),
         ("LET =4;", "1:5", "expected a variable's name"),
         ("LET ABC=4;", "1:5", "one or two characters, not 'ABC'"),

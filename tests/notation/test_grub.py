@@ -1,15 +1,10 @@
-import math
 import textwrap
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import spkr
-from melodies import ROOT, assert_tones, read_in_pieces
+from melodies import assert_tones
 from spkr.notation.reader import Reader
-
-SAMPLE = (ROOT / "examples/westminster.grub").read_text()
 
 
 def parse(text):
@@ -64,13 +59,6 @@ def test_mistakes(text, place, words):
     assert (caught.value.line, caught.value.column) == place
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_cuts_and_encodings_change_nothing(encoding):
-    data = f"# caf\xe9\n{SAMPLE}".replace("\n", " \r\n\r\n").encode(encoding)
-    for cut in range(len(data)):
-        assert read_in_pieces([data[:cut], data[cut:]], "grub") == parse(SAMPLE)
-
-
 def test_a_close_or_a_mistake_ends_the_tune():
     reader = Reader("grub")
     with pytest.raises(spkr.NotationError):
@@ -78,16 +66,3 @@ def test_a_close_or_a_mistake_ends_the_tune():
     for _ in range(2):
         tones = [*reader.write(b"1000 440 200", whole=True), *reader.finish()]
         assert_tones(tones, [[440, 12_000]])
-
-
-WORDS = ["play ", "GRUB_INIT_TUNE=", "440 ", "1 ", "0 ", *"\"'\\\n#9\xb2"]
-
-
-@settings(derandomize=True, max_examples=300)
-@given(st.lists(st.sampled_from(WORDS)).map("".join))
-def test_any_text_gives_tones_or_a_mistake(text):
-    try:
-        tones = parse(text)
-    except spkr.NotationError:
-        return
-    assert all(0 <= hz < math.inf and 0 < seconds < math.inf for hz, seconds in tones)

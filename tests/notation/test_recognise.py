@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from melodies import ROOT, vectors
-from spkr.notation.recognise import binary_kind, foreign_kind, plain_notation
+from melodies import example, vectors
+from spkr.notation.recognise import binary_kind, foreign_kind, is_letter_soup, plain_notation
 
 RINGTONE = "tune:d=4,o=4,b=60:a"
 PLAY_STRINGS = [
@@ -68,10 +68,26 @@ def test_plain_notations(notation, text, encoding):
     assert binary_kind(text.encode(encoding)) is None
 
 
-@pytest.mark.parametrize("notation", ["rtttl", "grub", "beep"])
+@pytest.mark.parametrize("notation", ["coco", "beepcomp", "tek", "rtttl", "grub", "beep"])
 def test_the_examples_need_no_suffix(notation):
-    paths = ROOT.glob(f"examples/*.{notation}")
-    assert {plain_notation(path.read_bytes()) for path in paths} == {notation}
+    assert plain_notation(example(notation).read_bytes()) == notation
+
+
+def test_prose_is_read_with_a_warning_unless_the_notation_is_named():
+    text = "Song for Kurt: cp#dpfppc"
+    assert b"does not look like a play string" in convert("-e", text).stderr
+    assert convert("-n", "spkr", "-e", text).stderr == b""
+    assert not any(map(is_letter_soup, [example("spkr").read_bytes(), b"c, d | e; f x"]))
+
+
+def test_an_empty_file_gets_a_warning():
+    result = convert(stdin=" \r\n".encode("utf-16"))
+    assert (result.stdout, result.stderr) == (b"[]\n", b"spkr: warning: the input is empty\n")
+
+
+def test_a_few_control_characters_are_binary_only_without_a_name():
+    assert convert(stdin=b"c\1\2\3d").returncode == 1
+    assert convert("-n", "spkr", stdin=b"c\1\2\3d").returncode == 0
 
 
 @pytest.mark.parametrize("kind", BINARIES)
@@ -112,7 +128,14 @@ def test_a_binary_file_is_refused_whatever_it_is_called(tmp_path, options):
 
 
 @pytest.mark.parametrize(
-    "text", ['10 PLAY "T120 CDE"', "X:1\nT:Air\nK:G\nGABc", '<?xml version="1.0"?>', "[[440, 9]]"]
+    "text",
+    [
+        '10 PLAY "T120 CDE"',
+        '5 CALL "MUSIC","A"',
+        "X:1\nT:Air\nK:G\nGABc",
+        '<?xml version="1.0"?>',
+        "[[440, 9]]",
+    ],
 )
 def test_other_languages_are_refused_with_the_way_to_insist(text):
     result = convert("-e", text)

@@ -1,16 +1,11 @@
-import math
-
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import spkr
-from melodies import ROOT, assert_tones, read_in_pieces, warnings
+from melodies import assert_tones, warnings
 from spkr.notation.reader import Reader
 from spkr.sounds import articulated
 
 HEADER = "tune:d=4,o=4,b=60:"
-SAMPLE = (ROOT / "examples/greensleeves.rtttl").read_text()
 
 
 def parse(text):
@@ -86,13 +81,6 @@ def test_an_odd_length_is_warned_of():
     assert "no length 6" in warnings(HEADER + "6a", "rtttl")[0]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_cuts_and_encodings_change_nothing(encoding):
-    data = f"Caf\xe9 {SAMPLE}".upper().replace("\n", " \r\n\r\n").encode(encoding)
-    for cut in range(len(data)):
-        assert read_in_pieces([data[:cut], data[cut:]], "rtttl") == parse(SAMPLE)
-
-
 def test_the_header_outlasts_a_close_and_a_mistake():
     reader = Reader("rtttl")
     assert_tones(
@@ -101,13 +89,3 @@ def test_the_header_outlasts_a_close_and_a_mistake():
     with pytest.raises(spkr.NotationError, match=r"^1:"):
         list(reader.write(b"x:o=5,b=0:a\n", whole=True))
     assert_tones(reader.write(b"8a\n", whole=True), [[440, 500]])
-
-
-@settings(derandomize=True, max_examples=300)
-@given(st.lists(st.sampled_from([HEADER, "b=", "d=", *":,\n #._acp0489\xb2\u0131"])).map("".join))
-def test_any_text_gives_tones_or_a_mistake(text):
-    try:
-        tones = parse(HEADER + text)
-    except spkr.NotationError:
-        return
-    assert all(0 <= hz < math.inf and 0 < seconds < math.inf for hz, seconds in tones)

@@ -54,7 +54,7 @@ def _read(interpreter: Interpreter, text: str, *, whole: bool, final: bool) -> I
 
     try:
         for count, sound in enumerate(sounds()):
-            if count > limits.MAX_TONES:
+            if count >= limits.MAX_TONES:
                 raise interpreter.mistake(
                     f"the tune passes the limit of {limits.MAX_TONES} tones here; split it up"
                 )
