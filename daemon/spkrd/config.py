@@ -26,7 +26,7 @@ _MAX_CONFIG_BYTES = 2**20
 class Config:
     mountpoint: str
     output: str = "auto"
-    device: str | None = None
+    device: str = ""
     notation: str = DEFAULT
     when_busy: str = "fail"
     volume: int = DEFAULT_VOLUME
@@ -53,10 +53,11 @@ def _mountpoint(text: str) -> str:
     return path if path in nodes.mounts() else os.path.realpath(path)
 
 
-def _device(text: str) -> str | None:
+def _device(text: str) -> str:
+    """Empty for none, so that a flag can undo the config file."""
     if text and not os.path.normpath(text).startswith("/dev/"):
         raise ValueError(f"{quoted(text)} is not under /dev, where the kernel makes nodes")
-    return os.path.normpath(text) if text else None
+    return os.path.normpath(text) if text else ""
 
 
 def _mode(text: str) -> int:

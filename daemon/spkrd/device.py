@@ -38,13 +38,23 @@ class Device:
     ) -> None:
         self.scheduler = scheduler
         self.notation = notation
-        self.queues = queues
+        self._queues = queues
         self.character_device: str | None = None
         self._nursery = nursery
         self._readers = trio.CapacityLimiter(2)  # a dead writer's may still be winding down
         self._holder: Caller | None = None
         self._waiting: deque[tuple[Caller, trio.Event]] = deque()
+        self._watching_the_queue = trio.lowlevel.ParkingLot()
         self._complaint: _Complaint | None = None
+
+    @property
+    def is_worth_waiting_for(self) -> bool:
+        return self._queues or bool(self._watching_the_queue)
+
+    async def until_wanted(self) -> None:
+        """For a holder that will give way: return when another is waiting for the lock."""
+        if not self._waiting:
+            await self._watching_the_queue.park()
 
     def try_lock(self, caller: Caller) -> bool:
         if self._holder:
@@ -57,6 +67,7 @@ class Device:
             return
         place = (caller, trio.Event())
         self._waiting.append(place)
+        self._watching_the_queue.unpark_all()
         try:
             await place[1].wait()
         except trio.Cancelled:

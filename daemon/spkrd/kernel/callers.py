@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-_PF_SIGNALED = 0x400
+_PF_EXITING, _PF_SIGNALED = 0x4, 0x400
 _MOST_DESCRIPTORS = 1024  # a server may have a million, and this runs on the event loop
 
 
@@ -19,10 +19,15 @@ class Caller(NamedTuple):
         return self.pid
 
     def was_killed(self) -> bool:
+        return bool(self._flags() & _PF_SIGNALED)
+
+    def is_exiting(self) -> bool:
+        return bool(self._flags() & _PF_EXITING)
+
+    def _flags(self) -> int:
         with suppress(OSError, IndexError), open(f"/proc/{self.pid}/stat", "rb") as stat:
-            flags = stat.read().rpartition(b")")[2].split()[6]  # the name may hold anything
-            return bool(int(flags) & _PF_SIGNALED)
-        return False
+            return int(stat.read().rpartition(b")")[2].split()[6])  # the name may hold anything
+        return 0
 
     def still_has_open(self, path: str) -> bool:
         """False too if we may not look."""

@@ -23,6 +23,8 @@ from spkrd.kernel.wire import Opcode, Request
 from spkrd.session import Session
 
 OPCODES = frozenset(Opcode) - {Opcode.INIT, Opcode.CUSE_INIT, Opcode.INTERRUPT}
+# No signal reaches a process that is exiting. So after this long, its tune gives way to an open.
+_LAST_WORDS_SECONDS = 5
 
 
 @dataclass
@@ -46,8 +48,7 @@ class PlayingNodes:
         self._waiting: dict[int, trio.CancelScope] = {}
 
     def interrupt(self, request: Request) -> None:
-        if scope := self._waiting.get(request.interrupted_unique()):
-            scope.cancel()
+        self._cancel(request.interrupted_unique())
 
     def open(self, request: Request, path: str, notation: str) -> None:
         caller = Caller(request.uid, request.pid)
@@ -65,7 +66,7 @@ class PlayingNodes:
 
         if self._device.try_lock(caller):
             grant()
-        elif self._device.queues and not request.open_flags() & os.O_NONBLOCK:
+        elif self._device.is_worth_waiting_for and not request.open_flags() & os.O_NONBLOCK:
             self._start(request, notation, grant_in_turn)
         else:
             self._reply(request, code=errno.EBUSY)
@@ -88,6 +89,14 @@ class PlayingNodes:
             await session.finish()
             return b""
 
+        async def finish_unless_wanted() -> bytes:
+            patience = trio.CancelScope()
+            self._nursery.start_soon(self._give_way, request, patience)
+            try:
+                return await finish()
+            finally:
+                patience.cancel()
+
         async def finish_and_release() -> bytes:
             try:
                 return await finish()
@@ -103,7 +112,8 @@ class PlayingNodes:
                 self._start(request, session.notation, finish)
             case Opcode.FLUSH if request.flush_owner() == file.last_writer:
                 if self._close_plays(file, caller):
-                    self._start(request, session.notation, finish)
+                    work = finish_unless_wanted if caller.is_exiting() else finish
+                    self._start(request, session.notation, work)
                 else:
                     self._reply(request)
             case Opcode.RELEASE if self._is_cuse and self._close_plays(file, caller):
@@ -121,6 +131,16 @@ class PlayingNodes:
             return False
         # A flush comes at every close of a duplicate, as after each `printf >&3`.
         return self._is_cuse or not caller.still_has_open(file.path)
+
+    async def _give_way(self, request: Request, patience: trio.CancelScope) -> None:
+        with patience:
+            await trio.sleep(_LAST_WORDS_SECONDS)
+            await self._device.until_wanted()
+            self._cancel(request.unique)
+
+    def _cancel(self, unique: int) -> None:
+        if scope := self._waiting.get(unique):
+            scope.cancel()
 
     def _release(self, handle: int) -> None:
         self._files.pop(handle).session.give_up()
