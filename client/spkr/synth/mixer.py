@@ -1,54 +1,184 @@
-"""The voices of a synthesis script, panned and summed into stereo blocks."""
+"""The voices of a synthesis script, panned and summed into stereo blocks.
 
-from collections.abc import Iterator
+Each sample is the sum of its voices in the score's order, wherever the blocks are cut.
+"""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from spkr.notation.sgs.playing import Ensemble, Player, frame_at
-from spkr.notation.sgs.score import Score
-from spkr.synth.operators import MAX_SPAN_FRAMES, Engine, Signal, swept
+from spkr.notation.sgs.playing import NEVER, Ensemble, Player, frame_at
+from spkr.notation.sgs.score import Score, Voice
+from spkr.synth.operators import MAX_SPAN_FRAMES, Engine, RowEngine, Signal, swept
 from spkr.synth.oscillator import Samples
+
+_SHORT_FRAMES = 8192  # in a longer note, the cost of numpy's calls is lost in that of its samples
+_BATCH_FRAMES = 32_768
+# How far short notes are made ahead of their time: about a millisecond's work.
+_AHEAD_VOICES = 128
+_AHEAD_OPERATOR_FRAMES = 2**19
+
+
+@dataclass(slots=True)
+class _Note:
+    """A voice that is already made."""
+
+    frame: int
+    sound: Samples  # what is left of it
+    pan: Signal | None
+
+
+class _Bus:
+    """One block of the mix. Its sides are apart, because numpy is slow on interleaved samples."""
+
+    def __init__(self, frames: int) -> None:
+        self._centre, self._left, self._right = np.zeros((3, frames), np.float32)
+        self._block = np.empty((frames, 2), np.float32)
+        self._has_sides = False
+
+    def add(self, at: int, sound: Samples, pan: Signal | None) -> None:
+        """It spoils `sound`. With no pan, each side gets all of it."""
+        span = slice(at, at + len(sound))
+        if pan is None:
+            centre = self._centre[span]
+            centre += sound
+            return
+        self._has_sides = True
+        left, right, rightward = self._left[span], self._right[span], sound * pan
+        right += rightward
+        sound -= rightward
+        left += sound
+
+    def take(self) -> Samples:
+        for index, side in enumerate((self._left, self._right)):
+            if self._has_sides:
+                side += self._centre
+                self._block[:, index] = side
+                side.fill(0)
+            else:
+                self._block[:, index] = self._centre
+        self._centre.fill(0)
+        self._has_sides = False
+        return self._block
 
 
 def blocks(score: Score, rate: int, frames: int) -> Iterator[Samples]:
-    ensemble, engine = Ensemble(score.voices, rate), Engine(rate)
+    ensemble, engine = Ensemble(_players(score, rate)), Engine(rate)
     total = frame_at(score.ms, rate)
     frames = min(frames, total) or 1
-    sides = np.empty((2, frames), np.float32)  # apart, because numpy is slow on interleaved samples
-    block = np.empty((frames, 2), np.float32)
+    bus = _Bus(frames)
     for start in range(0, total, frames):
-        count = min(frames, total - start)
-        end = start + count
-        sides.fill(0)
-        left, right = sides[:, :count]
+        end = min(start + frames, total)
         for place, player in ensemble.take_before(end):
-            while player.frame < end:
-                at = player.frame - start
-                span = player.span(min(count - at, MAX_SPAN_FRAMES))
-                _add(engine, player, score.gain, left[at : at + span], right[at : at + span])
-                player.advance(span)
+            if isinstance(player, _Note):
+                _mix_note(player, bus, start, end)
+            else:
+                _mix_voice(player, bus, start, end, engine, score.gain)
             ensemble.put_back(place, player)
-        block[:count, 0] = left
-        block[:count, 1] = right
-        yield block[:count]
+        yield bus.take()[: end - start]
 
 
-def _add(engine: Engine, player: Player, gain: float, left: Samples, right: Samples) -> None:
-    frames = len(left)
-    sweep = player.pan.sweeps.get("P")
-    is_centred = not sweep and player.pan.values["P"][0] == 0.5
+def _mix_voice(
+    player: Player, bus: _Bus, start: int, end: int, engine: Engine, gain: float
+) -> None:
+    while player.frame < end:
+        frames = player.span(min(end - player.frame, MAX_SPAN_FRAMES))
+        sound, pan = _sound(engine, player, frames, gain)
+        if sound is not None:
+            bus.add(player.frame - start, sound, pan)
+        player.advance(frames)
+
+
+def _mix_note(note: _Note, bus: _Bus, start: int, end: int) -> None:
+    sound, pan, at, room = note.sound, note.pan, note.frame - start, end - note.frame
+    note.frame = NEVER
+    if len(sound) > room:
+        note.frame, sound, note.sound = end, sound[:room], sound[room:]
+        if isinstance(pan, np.ndarray):
+            pan, note.pan = pan[:room], pan[room:]
+    bus.add(at, sound, pan)
+
+
+def _sound(
+    engine: Engine, player: Player, frames: int, gain: float
+) -> tuple[Samples | None, Signal | None]:
+    """A voice's span, and its pan. In the centre it has none, and is already halved."""
+    pan: Signal | None = player.pan.values["P"][0]
+    if sweep := player.pan.sweeps.get("P"):
+        pan = swept(sweep, frames, 1.0)
+    elif pan == 0.5:
+        pan, gain = None, gain / 2
     sound = None
     for carrier in player.carriers:
         if carrier.sounds:
-            wave = engine.carrier(carrier, frames, gain / 2 if is_centred else gain)
+            wave = engine.carrier(carrier, frames, gain)
             sound = wave if sound is None else np.add(sound, wave, out=sound)
-    if sound is None:
+    return sound, pan
+
+
+def _players(score: Score, rate: int) -> Iterator[Player | _Note]:
+    """One for each voice, in order. Short notes that differ only in pitch are made together."""
+    ahead: list[Voice] = []
+    alike: dict[Hashable, list[Voice]] = {}
+    work = 0
+    for voice in score.voices:
+        ahead.append(voice)
+        frames = (voice.events[0].lasts_ms or 0) * rate // 1000
+        cost = frames * voice.most_operators
+        is_short = 0 < frames <= _SHORT_FRAMES and cost < _AHEAD_OPERATOR_FRAMES
+        if is_short and (timbre := _timbre(voice, rate)):
+            alike.setdefault(timbre, []).append(voice)
+            work += cost
+        if (
+            len(ahead) == _AHEAD_VOICES
+            or work > _AHEAD_OPERATOR_FRAMES
+            or voice is score.voices[-1]
+        ):
+            notes: dict[Voice, _Note] = {}
+            for voices in alike.values():
+                notes.update(_notes(voices, rate, score.gain))
+            for each in ahead:
+                yield notes.pop(each) if each in notes else Player(each, rate)
+            ahead, alike, work = [], {}, 0
+
+
+def _timbre(voice: Voice, rate: int) -> Hashable:
+    """All about a voice but its start and its pitch, or None if `RowEngine` cannot play it."""
+    if len(voice.carriers) > 1 or voice.events[-1].at_ms != voice.events[0].at_ms:
+        return None
+    traits: list[Hashable] = [voice.events[0].at_ms * rate % 1000]  # it decides how times round
+    for event in voice.events:
+        step = event.step
+        if "f" in step.ramps or "FM" in event.modulators:
+            return None
+        values = step.values
+        if event is voice.events[0]:
+            values = values.copy()
+            del values["f"]
+        elif event.operator == voice.carriers[0]:
+            return None
+        traits += (event.operator, event.lasts_ms, event.ramp_ms, step.default_ms, step.silence_ms)
+        traits += (step.wave, step.phase, *values.items(), None, *step.ramps.items())
+        for modulation, numbers in event.modulators.items():
+            traits += (modulation, tuple(numbers))
+        traits.append(None)
+    return tuple(traits)
+
+
+def _notes(voices: list[Voice], rate: int, gain: float) -> Iterator[tuple[Voice, _Note]]:
+    """Make voices of one timbre, unless it takes more than one span."""
+    if len(voices) == 1:
         return
-    if is_centred:
-        right += sound
-    else:
-        pan: Signal = swept(sweep, frames, 1.0) if sweep else player.pan.values["P"][0]
-        rightward = sound * pan
-        right += rightward
-        sound -= rightward
-    left += sound
+    player = Player(voices[0], rate)
+    frames = player.span(MAX_SPAN_FRAMES)
+    if frames < player.carriers[0].frames_left:
+        return
+    rows = _BATCH_FRAMES // frames
+    for first in range(0, len(voices), rows):
+        batch = voices[first : first + rows]
+        engine = RowEngine(rate, [voice.events[0].step.values["f"][0] for voice in batch])
+        sounds, pan = _sound(engine, player, frames, gain)
+        if sounds is not None:
+            for voice, sound in zip(batch, sounds, strict=True):
+                yield voice, _Note(frame_at(voice.events[0].at_ms, rate), sound, pan)

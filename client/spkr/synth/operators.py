@@ -5,6 +5,8 @@ The rules:
 - Each comes with a bound on its size. That picks the quick way to wrap a phase, and tells when
   nested products must be capped before they overflow.
 - No sample depends on where its span starts, so the size of blocks changes no bit of the sound.
+- Frequencies are rounded to single precision as the original's are, or long sounds would drift
+  out of phase with its renderings.
 """
 
 import math
@@ -59,13 +61,12 @@ def _capped(signal: Signal, peak: float) -> Bounded:
 
 
 class Engine:
-    """Frequencies here are in phase per frame, so that a ratio needs no more than a product."""
-
     def __init__(self, rate: int) -> None:
-        self._step_per_hz = CYCLE / rate
+        self._step_per_hz = _single(CYCLE / rate)
+        self._parent_of_carriers = _SILENCE
 
     def carrier(self, operator: Operator, frames: int, gain: float) -> Samples:
-        wave, amplitude, _ = self._parts(operator, frames, _SILENCE, gain, 1)
+        wave, amplitude, _ = self._parts(operator, frames, self._parent_of_carriers, gain, 1)
         wave *= amplitude
         return wave
 
@@ -88,7 +89,7 @@ class Engine:
             amplitude = _between(amplitude, second, self._share(am, frames, frequency, magnified))
         magnified *= amplitude[1] / gain
         is_quick = magnified <= _MOST_MAGNIFIED
-        phases = _phases(operator, frames, frequency, waves.HALF_A_POINT if is_quick else 0)
+        phases = self._phases(operator, frames, frequency, waves.HALF_A_POINT if is_quick else 0)
         if modulators and (pm := modulators.get("PM")):
             self._shift(phases, pm, frequency, magnified * math.pi)
         wave = (waves.quick if is_quick else waves.exact)(operator.wave, phases)
@@ -97,15 +98,33 @@ class Engine:
     def _frequency(
         self, operator: Operator, name: Parameter, frames: int, parent: Bounded
     ) -> Bounded:
-        steps, parent_peak = parent
+        parent_hz, parent_peak = parent
         sweep = operator.sweeps.get(name)
         if sweep and sweep.starts_as_ratio != sweep.is_ratio:
-            first_step = steps if isinstance(steps, float) else float(steps[0])
-            sweep.convert(first_step / self._step_per_hz)
+            sweep.convert(parent_hz if isinstance(parent_hz, float) else float(parent_hz[0]))
+        amount, peak = _level(operator, name, frames, 1.0)
+        if isinstance(amount, float):
+            amount = _single(amount)
         if not operator.values[name][1]:
-            return _level(operator, name, frames, self._step_per_hz)
-        ratio, peak = _level(operator, name, frames, 1.0)
-        return _capped(ratio * steps, peak * parent_peak)
+            return amount, peak
+        hz, peak = _capped(amount * parent_hz, peak * parent_peak)
+        return _single(hz) if isinstance(hz, float) else hz, peak
+
+    def _phases(self, operator: Operator, frames: int, frequency: Bounded, lead: int) -> Phases:
+        """The next phases of an operator, each moved on by `lead`."""
+        steps, peak = self._steps(frequency)
+        start = (int(operator.phase * CYCLE) + lead) % CYCLE
+        if isinstance(steps, float):
+            phases = np.empty(frames, np.uint32)
+            end = steady_phases(start, round(_single(steps)) % CYCLE, phases)
+        else:
+            phases, end = swept_phases(start, np.rint(steps, out=steps), peak)
+        operator.phase = (end - lead) % CYCLE / CYCLE  # a float holds this exactly
+        return phases
+
+    def _steps(self, frequency: Bounded) -> Bounded:
+        """Hz as phase per frame."""
+        return _capped(frequency[0] * self._step_per_hz, frequency[1] * self._step_per_hz)
 
     def _share(
         self, modulators: list[Operator], frames: int, parent: Bounded, magnified: float
@@ -132,12 +151,41 @@ class Engine:
         for modulator in modulators:
             if modulator.sounds:
                 wave, depth, peak = self._parts(
-                    modulator, len(phases), parent, CYCLE / 2, magnified
+                    modulator, phases.shape[-1], parent, CYCLE / 2, magnified
                 )
                 wave *= depth
                 shift = np.empty_like(phases)
                 wrap(wave, peak, shift)
                 phases += shift
+
+
+class RowEngine(Engine):
+    """Plays a carrier at several pitches, a row for each: one numpy call serves many short notes.
+
+    No frequency may change, and the span must be the last.
+    """
+
+    def __init__(self, rate: int, pitches_hz: list[float]) -> None:
+        super().__init__(rate)
+        self._rows = len(pitches_hz)
+        column = np.array(pitches_hz, np.float32)[:, np.newaxis]
+        self._parent_of_carriers = column, max(map(abs, pitches_hz))
+
+    def carrier(self, operator: Operator, frames: int, gain: float) -> Samples:
+        operator.set("f", (1.0, True))
+        return super().carrier(operator, frames, gain)
+
+    def _phases(self, operator: Operator, frames: int, frequency: Bounded, lead: int) -> Phases:
+        steps, peak = self._steps(frequency)
+        column = np.empty((self._rows, 1), np.uint32)
+        wrap(np.rint(np.asarray(steps, np.float32)), peak, column)
+        phases = column * np.arange(frames, dtype=np.uint32)
+        phases += np.uint32((int(operator.phase * CYCLE) + lead) % CYCLE)
+        return phases
+
+
+def _single(amount: float) -> float:
+    return float(np.float32(amount))
 
 
 def _level(operator: Operator, name: Parameter, frames: int, scale: float) -> Bounded:
@@ -160,16 +208,3 @@ def _between(first: Bounded, second: Bounded, share: Bounded) -> Bounded:
     signal += start
     peak = max(start_peak, end_peak) + max(0, most - 1) * (start_peak + end_peak)
     return _capped(signal, peak)
-
-
-def _phases(operator: Operator, frames: int, frequency: Bounded, lead: int) -> Phases:
-    """The next phases of an operator, each moved on by `lead`."""
-    steps, peak = frequency
-    start = (int(operator.phase * CYCLE) + lead) % CYCLE
-    if isinstance(steps, float):
-        phases = np.empty(frames, np.uint32)
-        end = steady_phases(start, round(steps) % CYCLE, phases)
-    else:
-        phases, end = swept_phases(start, steps, peak)
-    operator.phase = (end - lead) % CYCLE / CYCLE  # a float holds this exactly
-    return phases

@@ -54,14 +54,14 @@ def _table(wave: str) -> Samples:
 def quick(wave: str, phases: Phases) -> Samples:
     """The wave at `phases`, which it spoils, and which the caller has moved on by HALF_A_POINT.
 
-    A sine's error is 90 dB down. Without AVX-512 this takes half the time of `np.sin`.
+    A sine's error is 90 dB down. `np.sin` is faster only with AVX-512, and differs by processor.
     """
     return look_up(_table(wave), phases)
 
 
 def exact(wave: str, phases: Phases) -> Samples:
     """The wave at `phases`, which it spoils, for where modulation would magnify an error."""
-    out = np.empty(len(phases), np.float32)
+    out = np.empty(phases.shape, np.float32)
     if wave == "sin":
         sine(phases, out)
         return out

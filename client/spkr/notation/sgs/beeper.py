@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from spkr.notation.sgs.playing import Ensemble, Operator
+from spkr.notation.sgs.playing import Ensemble, Operator, Player
 from spkr.notation.sgs.score import Score
 from spkr.sounds import Tone
 
 _RATE = 1000  # a frame is a millisecond, which is as fine as a script's times are
 _STEP_MS = 10
+_STEPS_PER_RAMP = 6000  # past a minute the steps grow, or one short line would be millions of tones
 _OPERATORS_PER_MS = 4  # a crowd takes longer steps, or it would take all of the caller's time
 _WORK_PER_TONE = 1000  # operators looked at before a held pitch is yielded, changed or not
 _HIGHEST_HZ = 20_000
@@ -28,7 +29,7 @@ def tones(score: Score) -> Iterator[Tone]:
 
 def _spans(score: Score) -> Iterator[tuple[float, int, bool, int]]:
     """Yield Hz, ms, whether a new carrier strikes it, and how many operators play."""
-    ensemble = Ensemble(score.voices, _RATE)
+    ensemble = Ensemble(Player(voice, _RATE) for voice in score.voices)
     now_ms = 0
     last: Operator | None = None
     while now_ms < score.ms:
@@ -38,12 +39,12 @@ def _spans(score: Score) -> Iterator[tuple[float, int, bool, int]]:
             ms = player.span(ms)
         carriers = [each for _, player in due for each in player.carriers if each.sounds]
         operators = sum(player.voice.most_operators for _, player in due)
-        if any(each.sweeps for each in carriers):
-            ms = min(ms, max(_STEP_MS, operators // _OPERATORS_PER_MS))
+        if ramps_ms := [sweep.frames for each in carriers for sweep in each.sweeps.values()]:
+            step_ms = max(min(ramps_ms) // _STEPS_PER_RAMP, operators // _OPERATORS_PER_MS)
+            ms = min(ms, max(_STEP_MS, step_ms))
         loudest = max(carriers, key=lambda carrier: _loudness(carrier, ms / 2), default=None)
         hz = abs(loudest.amount("f", ms / 2)) if loudest and _loudness(loudest, ms / 2) else 0.0
-        if hz > _HIGHEST_HZ:
-            hz = 0.0
+        hz = round(hz, 3) if hz <= _HIGHEST_HZ else 0.0
         yield hz, ms, hz > 0 and last not in carriers, operators
         last = loudest
         for place, player in due:

@@ -1,6 +1,7 @@
 """Frequencies written as notes of a justly intoned C major."""
 
 import re
+from array import array
 
 from spkr.notation.limits import bounded_int
 
@@ -26,4 +27,10 @@ def note_hz(note: re.Match[str], a4_hz: float) -> float:
     ratio, next_ratio = _RATIOS[accidental][degree : degree + 2]
     if subnote:
         ratio += (next_ratio - ratio) * (_RATIOS[""][_LETTERS.index(subnote.upper())] - 1)
-    return a4_hz * 3 / 5 * 2.0 ** (octave_of(note) - 4) * ratio
+    c4_hz = _single(_single(a4_hz) * _single(3 / 5))
+    return c4_hz * 2.0 ** (octave_of(note) - 4) * _single(ratio)
+
+
+def _single(number: float) -> float:
+    """Rounded as the original's notes are, so that long ones stay in phase with its renderings."""
+    return array("f", [number])[0]

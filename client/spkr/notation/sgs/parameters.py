@@ -17,7 +17,7 @@ from spkr.notation.sgs.syntax import (
     Time,
     Value,
 )
-from spkr.notation.sgs.values import read_ms, read_value
+from spkr.notation.sgs.values import plain_number, read_ms, read_value, whole_ms
 
 STEP_LETTERS = "frapPtsw"
 OPTION_LETTERS = "frtan"
@@ -46,10 +46,9 @@ class Options:
 class ParameterReader:
     """Each method starts just after the parameter's letter."""
 
-    def __init__(self, scanner: Scanner, options: Options, read_list: ReadList) -> None:
+    def __init__(self, scanner: Scanner, options: Options) -> None:
         self._scanner = scanner
         self._options = options
-        self._read_list = read_list
 
     def option(self, letter: str) -> Reading[None]:
         scanner, options = self._scanner, self._options
@@ -68,7 +67,22 @@ class ParameterReader:
             if options.a4_hz < 1:
                 raise NotationError("this tuning is too low; give A4 1 Hz or more", *position)
 
-    def parameter(self, letter: str, step: Step, on_carrier: bool) -> Reading[None]:
+    def plain(self, letter: str, step: Step, on_carrier: bool) -> bool:
+        """Read the commonest parameters quickly, or read nothing and return False."""
+        if letter not in ("fat" if on_carrier else "fatr"):
+            return False
+        if (number := plain_number(self._scanner)) is None:
+            return False
+        if letter == "t":
+            step.time = whole_ms(number)
+        else:
+            step.values[_RANGES[letter][0]] = number, letter == "r"
+        return True
+
+    def parameter(
+        self, letter: str, step: Step, on_carrier: bool, read_list: ReadList
+    ) -> Reading[None]:
+        """`read_list` is not kept: that cycle would leave each script for the garbage collector."""
         scanner = self._scanner
         if letter in _RANGES:
             if letter == "r" and on_carrier:
@@ -83,7 +97,7 @@ class ParameterReader:
                     self._must_touch()
                     yield from self._value_or_ramp(letter, second, step)
                 if scanner.skip("~"):
-                    yield from self._list(modulation, step)
+                    yield from self._list(modulation, step, read_list)
         elif letter == "t":
             if (char := scanner.peek()) not in "*i":
                 step.time = yield from read_ms(scanner)
@@ -98,7 +112,7 @@ class ParameterReader:
             if scanner.peek() != "+":
                 step.phase = (yield from read_value(scanner)) % 1
             if scanner.skip("+"):
-                yield from self._list("PM", step)
+                yield from self._list("PM", step, read_list)
         elif letter == "s":
             step.silence_ms = yield from read_ms(scanner)
         elif letter == "w":
@@ -114,7 +128,7 @@ class ParameterReader:
                 self._scanner.at,
             )
 
-    def _list(self, modulation: Modulation, step: Step) -> Reading[None]:
+    def _list(self, modulation: Modulation, step: Step, read_list: ReadList) -> Reading[None]:
         scanner = self._scanner
         if not scanner.skip("["):
             sign = scanner.text[scanner.at - 1]
@@ -122,7 +136,7 @@ class ParameterReader:
                 f"a list of modulators must touch the '{sign}'; write it as in {sign}[Osin]",
                 scanner.at,
             )
-        step.modulators[modulation] = yield from self._read_list()
+        step.modulators[modulation] = yield from read_list()
 
     def _value_or_ramp(self, letter: str, parameter: Parameter, step: Step) -> Reading[None]:
         scanner = self._scanner
@@ -141,7 +155,8 @@ class ParameterReader:
         target: Value | None
         target, ms, curve = earlier or (None, None, "lin")
         while True:
-            letter = yield from scanner.peek_past_lines("{", opened)
+            if (letter := scanner.peek()) == "\n" or scanner.at > scanner.pause_at:
+                letter = yield from scanner.peek_past_lines("{", opened)
             scanner.at += 1
             if letter == "v":
                 target = ((yield from read_value(scanner, a4_hz)), is_ratio)

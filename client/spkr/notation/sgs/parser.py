@@ -61,10 +61,11 @@ class Parser:
         self.options = Options()
         self._scanner = scanner
         self._listener = listener
-        self._parameters = ParameterReader(scanner, self.options, self._modulators)
+        self._parameters = ParameterReader(scanner, self.options)
         self._scope = self._top = _Scope(None, False, 0, [])
         self._labels: dict[str, list[Declaration]] = {}
         self._wait = NO_WAIT
+        self._passed = NO_WAIT  # the delays that the open list's modulators have passed on
         self._beside = False  # whether the next carrier would join the last one's event
         self._steps = 0
 
@@ -79,12 +80,18 @@ class Parser:
         while True:
             if scanner.at > scanner.pause_at:
                 yield scanner.breathe()
-            char = scanner.peek()
+            char = scanner.text[scanner.at]
             scanner.at += 1
+            if char == " ":
+                continue
             if scope.step and char in STEP_LETTERS:
+                if self._parameters.plain(char, scope.step, scope.on_carrier):
+                    continue
                 if char == "P" and scope.of_modulators:
                     raise self._mistake("only a whole voice can be panned; move 'P' after the ']'")
-                yield from self._parameters.parameter(char, scope.step, scope.on_carrier)
+                yield from self._parameters.parameter(
+                    char, scope.step, scope.on_carrier, self._modulators
+                )
             elif char == "O":
                 self._operator(scope)
             elif char == "\n":
@@ -121,7 +128,12 @@ class Parser:
         self._close(scope)
 
     def _modulators(self) -> Reading[list[Chain]]:
-        return self._brackets(of_modulators=True)
+        # A delay before the list is for what follows the step, and none is left over from the list.
+        before, self._wait = self._wait, NO_WAIT
+        passed_before, self._passed = self._passed, NO_WAIT
+        chains = yield from self._brackets(of_modulators=True)
+        self._wait, self._passed = before.plus(self._passed), passed_before
+        return chains
 
     def _brackets(self, of_modulators: bool) -> Reading[list[Chain]]:
         outer = self._scope
@@ -203,13 +215,11 @@ class Parser:
         scanner = self._scanner
         if scanner.peek() == "t":
             scanner.at += 1
-            self._wait = Wait(self._wait.ms, self._wait.last_durations + 1)
+            self._wait = self._wait.plus(Wait(last_durations=1))
         else:
-            ms = yield from read_ms(scanner)
-            self._wait = Wait(self._wait.ms + ms, self._wait.last_durations)
+            self._wait = self._wait.plus(Wait((yield from read_ms(scanner))))
 
     def _label(self, scope: _Scope) -> None:
-        self._end_step(scope)
         self._refuse_loose_label(scope)
         position = self._here()
         scope.label = self._label_name(), position
@@ -227,6 +237,8 @@ class Parser:
     def _attach_label(self, scope: _Scope, chains: list[Chain]) -> None:
         assert scope.label
         self._labels[scope.label[0]] = list(dict.fromkeys(chain.declaration for chain in chains))
+        for chain in chains:
+            chain.declaration.has_label = True
         scope.label = None
 
     def _refuse_loose_label(self, scope: _Scope) -> None:
@@ -250,9 +262,12 @@ class Parser:
 
     def _enter(self, scope: _Scope, chain: Chain) -> None:
         scope.chains.append(chain)
-        if not scope.of_modulators:  # a modulator starts with its parent: no delay splits a step
-            chain.steps[0].wait, self._wait = self._wait, NO_WAIT
+        if not scope.of_modulators:
+            chain.steps[0].wait = self._wait
             chain.beside_previous, self._beside = self._beside, True
+        elif self._wait is not NO_WAIT:  # no delay splits a step, so it goes to the next event
+            self._passed = self._passed.plus(self._wait)
+        self._wait = NO_WAIT
 
     def _share(self, scope: _Scope, chains: list[Chain], steps: list[Step], at: Position) -> None:
         """Send the parameters that follow to all of `steps`."""

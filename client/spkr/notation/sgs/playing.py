@@ -10,6 +10,7 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
 from spkr.notation.sgs import limits
 from spkr.notation.sgs.curves import covered, directed
@@ -185,14 +186,20 @@ class Player:
             operator.modulators[modulation] = [self._operators[each] for each in numbers]
 
 
-class Ensemble:
+class _Cued(Protocol):
+    frame: int  # where it plays next, or NEVER
+
+
+_Member = TypeVar("_Member", bound=_Cued)
+
+
+class Ensemble(Generic[_Member]):
     """The voices of a score, in the order that they need playing. One that rests costs nothing."""
 
-    def __init__(self, voices: Iterable[Voice], rate: int) -> None:
-        players = (Player(voice, rate) for voice in voices)
+    def __init__(self, players: Iterable[_Member]) -> None:
         self._to_come = enumerate(players)
         self._next = next(self._to_come, None)
-        self._waiting: list[tuple[int, int, Player]] = []
+        self._waiting: list[tuple[int, int, _Member]] = []
 
     @property
     def next_frame(self) -> int:
@@ -200,7 +207,7 @@ class Ensemble:
         waiting = self._waiting[0][0] if self._waiting else NEVER
         return min(waiting, self._next[1].frame) if self._next else waiting
 
-    def take_before(self, frame: int) -> Iterator[tuple[int, Player]]:
+    def take_before(self, frame: int) -> Iterator[tuple[int, _Member]]:
         """Take out the voices that play before `frame`, with their places, in the score's order."""
         due = []
         while self._waiting and self._waiting[0][0] < frame:
@@ -210,6 +217,6 @@ class Ensemble:
             yield self._next
             self._next = next(self._to_come, None)
 
-    def put_back(self, place: int, player: Player) -> None:
+    def put_back(self, place: int, player: _Member) -> None:
         if player.frame != NEVER:
             heapq.heappush(self._waiting, (player.frame, place, player))

@@ -20,7 +20,7 @@ class Event:
     modulators: dict[Modulation, list[int]]
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Voice:
     """Carriers that share one pan, and all their modulators."""
 

@@ -31,6 +31,11 @@ class Wait(NamedTuple):
     ms: int = 0
     last_durations: int = 0  # how many `\t`
 
+    def plus(self, other: Wait) -> Wait:
+        if other is NO_WAIT:
+            return self
+        return Wait(self.ms + other.ms, self.last_durations + other.last_durations)
+
 
 NO_WAIT = Wait()
 
@@ -78,6 +83,7 @@ class Declaration:
     """One `O` in the text. It is what a label names."""
 
     is_carrier: bool
+    has_label: bool = False
 
 
 @dataclass(slots=True, eq=False)

@@ -124,7 +124,8 @@ class Timeline:
                 f"modulators nest past the limit of {MAX_NESTING} here; use fewer", *position
             )
         operator = _Operator(draft, draft.numbered, depth, {})
-        self._operators.setdefault(chain.declaration, []).append(operator)
+        if chain.declaration.has_label:
+            self._operators.setdefault(chain.declaration, []).append(operator)
         draft.numbered += 1
         draft.operators += 1
         if draft.operators > draft.voice.most_operators:
@@ -144,17 +145,20 @@ class Timeline:
         operator.draft.last_chain = self._chains
         is_carrier = chain.declaration.is_carrier
         at_ms = start_ms
+        timer: Event | None = None  # the first step that sets a time sets it for all the parts
         for step, duration_ms, lasts, ramp_ms in _timed(chain):
             self._count(step.position)
             if at_ms + duration_ms > limits.MAX_MS:
                 raise NotationError(_TOO_LONG, *step.position)
             if is_carrier and step.gain != 1:
                 step = step.amplified()
-            event = Event(at_ms, operator.number, step, duration_ms, ramp_ms, {})
-            if lasts is Time.FITTED:
-                self._fitted.append(event)
-            elif lasts is not True:
-                event.lasts_ms = FOREVER_MS if lasts else None
+            event = Event(at_ms, operator.number, step, None, ramp_ms, {})
+            if lasts:
+                timer = timer or event
+                so_far_ms = at_ms + duration_ms - timer.at_ms
+                timer.lasts_ms = FOREVER_MS if lasts is Time.INFINITE else so_far_ms
+                if lasts is Time.FITTED:
+                    self._fitted.append(event)
             operator.draft.voice.events.append(event)
             for modulation, chains in step.modulators.items():
                 event.modulators[modulation] = self._link(operator, modulation, chains, at_ms)
@@ -198,7 +202,7 @@ def _timed(chain: Chain) -> Iterator[tuple[Step, int, bool | Time, int]]:
         lasts: bool | Time = sets_time
         if isinstance(time, int):
             ms = time
-        elif index == last and not is_carrier and (sets_time or index):
+        elif index == last and not is_carrier and sets_time:
             ms, lasts = step.default_ms, Time.INFINITE
         elif time is Time.INFINITE:
             ms = step.default_ms  # or the next part would never come

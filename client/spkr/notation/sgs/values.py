@@ -16,6 +16,8 @@ from spkr.notation.sgs.scanner import Reading, Scanner
 from spkr.notation.sgs.syntax import Position
 
 _NUMBER = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
+# Four digits pass no limit, and nothing that follows makes this part of a range.
+_PLAIN_NUMBER = re.compile(r"(?:[0-9]{1,4}+(?:\.[0-9]*+)?+|\.[0-9]++)(?![0-9,~])")
 # Each sign's tightness and work. All associate to the left, and a `(` after a value multiplies.
 _ARITHMETIC: dict[str, tuple[int, Callable[[float, float], float]]] = {
     "+": (1, operator.add),
@@ -27,7 +29,21 @@ _ARITHMETIC: dict[str, tuple[int, Callable[[float, float], float]]] = {
 }
 
 
+def plain_number(scanner: Scanner) -> float | None:
+    """A short cut for most values, which spares them a generator. None reads nothing."""
+    if number := _PLAIN_NUMBER.match(scanner.text, scanner.at):
+        scanner.at = number.end()
+        return float(number[0])
+    return None
+
+
+def whole_ms(seconds: float) -> int:
+    return round(seconds * 1000)
+
+
 def read_value(scanner: Scanner, a4_hz: float | None = None) -> Reading[float]:
+    if (value := plain_number(scanner)) is not None:
+        return value
     char = scanner.peek()
     position = scanner.position(scanner.at)
     if char == "(":
@@ -48,7 +64,7 @@ def read_ms(scanner: Scanner) -> Reading[int]:
     seconds = yield from read_value(scanner)
     if seconds < 0:
         raise NotationError("a time cannot be negative; use 0 or more seconds", *position)
-    if (ms := round(seconds * 1000)) > limits.MAX_MS:
+    if (ms := whole_ms(seconds)) > limits.MAX_MS:
         raise NotationError(
             f"this time is past the limit of {limits.MAX_HOURS} hours; shorten it", *position
         )
