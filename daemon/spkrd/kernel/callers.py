@@ -24,6 +24,9 @@ class Caller(NamedTuple):
     def is_exiting(self) -> bool:
         return bool(self._flags() & _PF_EXITING)
 
+    def is_gone(self) -> bool:
+        return not os.path.exists(f"/proc/{self.pid}")
+
     def _flags(self) -> int:
         with suppress(OSError, IndexError), open(f"/proc/{self.pid}/stat", "rb") as stat:
             return int(stat.read().rpartition(b")")[2].split()[6])  # the name may hold anything

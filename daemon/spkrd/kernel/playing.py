@@ -33,6 +33,7 @@ class _OpenFile:
     session: Session
     controls: Controls
     last_writer: int | None = None
+    last_caller: Caller | None = None
 
 
 class PlayingNodes:
@@ -75,7 +76,9 @@ class PlayingNodes:
         """Any of `OPCODES` but the open."""
         file = self._files[request.handle()]
         session = file.session
-        caller = Caller(request.uid, request.pid)
+        if request.opcode == Opcode.RELEASE and file.last_caller:  # the kernel names no one in it
+            request = request._replace(uid=file.last_caller.uid, pid=file.last_caller.pid)
+        caller = file.last_caller = Caller(request.uid, request.pid)
 
         async def write() -> bytes:
             file.last_writer, data = request.write()
@@ -99,7 +102,8 @@ class PlayingNodes:
 
         async def finish_and_release() -> bytes:
             try:
-                return await finish()
+                is_beyond_signals = caller.is_exiting() or caller.is_gone()
+                return await (finish_unless_wanted if is_beyond_signals else finish)()
             finally:
                 self._release(request.handle())
 
