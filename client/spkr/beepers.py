@@ -12,6 +12,8 @@ _INPUT_EVENT = struct.Struct("llHHi")
 _EV_SYN, _EV_SND = 0x00, 0x12
 _SND_BELL, _SND_TONE = 1, 2
 
+REPORT = _INPUT_EVENT.pack(0, 0, _EV_SYN, 0, 0)  # other readers see nothing until this comes
+
 
 class Beeper(NamedTuple):
     path: str
@@ -26,7 +28,7 @@ class Beeper(NamedTuple):
     def events(self, hz: int) -> bytes:
         """What to write to it to sound `hz`, or to fall silent for 0."""
         code, value = (_SND_TONE, hz) if self.has_tones else (_SND_BELL, hz > 0)
-        return _INPUT_EVENT.pack(0, 0, _EV_SND, code, value) + _INPUT_EVENT.pack(0, 0, 0, 0, 0)
+        return _INPUT_EVENT.pack(0, 0, _EV_SND, code, value) + REPORT
 
 
 def find_beepers(root: Path = Path("/")) -> list[Beeper]:

@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection
+from contextlib import suppress
 
 import trio
 
@@ -48,14 +49,14 @@ class Auto(Output):
         self._has_the_best = False
         self._announced = ""
 
-    async def choose(self, *, and_wake: bool, avoiding: Output | None = None) -> None:
+    async def choose(self, *, and_wake: bool, avoiding: Collection[Output] = ()) -> None:
         beepers = self._beepers()
         specs = {f"pcspkr:{beeper.path}": beeper.is_real for beeper in beepers}
         for gone in self._opened.keys() - {_SOUND, *specs}:
             await self._opened.pop(gone).aclose()
         ranked = [s for s in specs if specs[s]] + [_SOUND] + [s for s in specs if not specs[s]]
         for spec in ranked:
-            is_avoided = avoiding is not None and self._opened.get(spec) is avoiding
+            is_avoided = self._opened.get(spec) in avoiding
             if not is_avoided and (output := await self._try(spec, and_wake)):
                 self._has_the_best = spec == ranked[0] != _SOUND and beepers[0].has_tones
                 return self._adopt(output)
@@ -95,24 +96,28 @@ class Auto(Output):
         elif output.synthesises:
             log.info("playing through %s", news)
         else:
-            log.info("playing through %s; if you hear nothing, use --output sound", news)
+            log.info("playing through %s; if you hear nothing, set the output to sound", news)
 
     async def _or_fall_back(self, step: Callable[[Output], Awaitable[None]]) -> None:
-        try:
-            await step(self._current)
-        except OutputError as error:
-            log.warning("%s", error)
-            failed = self._current
-            self._reasons.update({s: str(error) for s, o in self._opened.items() if o is failed})
-            await failed.cut()
+        failed: list[Output] = []
+        while True:  # it ends at silence, which cannot fail
+            output = self._current
+            try:
+                return await step(output)
+            except OutputError as error:
+                log.warning("%s", error)
+                self._reasons |= {s: str(error) for s, o in self._opened.items() if o is output}
+            failed.append(output)
+            await output.cut()
             await self.choose(and_wake=True, avoiding=failed)
-            await step(self._current)
 
     async def wake(self) -> None:
         if self._has_the_best:
-            await self._or_fall_back(lambda output: output.wake())
-        else:
-            await self.choose(and_wake=True)
+            with suppress(OutputError):
+                await self._current.wake()
+                if self._current.detail == self.detail:  # else another device has its path now
+                    return
+        await self.choose(and_wake=True)
 
     async def begin(self, sound: Sound, gain: float) -> None:
         await self._or_fall_back(lambda output: output.begin(sound, gain))
