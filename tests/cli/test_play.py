@@ -4,6 +4,8 @@ import signal
 import pytest
 
 from daemons import LONG_NOTE, environment, eventually, run
+from listening import SoundServer
+from spkr.beepers import find_beepers
 from terminals import Terminal
 
 QUICK = "t255 l16 o3 a >a"
@@ -90,6 +92,14 @@ def test_without_a_daemon_it_says_how_to_start_one(command, tmp_path):
     assert result.returncode == 1
     assert f"no speaker at {tmp_path}/speaker: start the daemon with `spkrd &`" in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(bool(find_beepers()), reason="this machine's beeper would sound")
+def test_a_daemon_with_nothing_to_play_on_is_reported_even_in_a_pipe(start_daemon, tmp_path):
+    no_sound_card = SoundServer(tmp_path).env  # of a server that is never started
+    result = play(start_daemon("--output", "auto", env=no_sound_card), "-e", QUICK)
+    assert result.returncode == 0
+    assert result.stderr.startswith("spkr: the daemon has no audible output: ")
 
 
 def test_a_daemon_that_dies_in_the_tune_is_reported(daemon):

@@ -2,8 +2,7 @@
 
 import math
 import tracemalloc
-import wave
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -11,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spkr
+from listening import notes_in, read_wav
 from melodies import MELODY_NOTATIONS, TOLERANCES, example, read_in_pieces, vectors, warnings
 from spkr.notation.reader import Reader, read_whole
 
@@ -154,15 +154,6 @@ def test_a_stream_keeps_nothing_of_what_it_has_played(notation):
         tracemalloc.stop()
 
 
-def notes_heard(text, notation, tmp_path):
-    """Count the stretches of sound between silences of 2 ms or more."""
-    spkr.render(text, tmp_path / "tune.wav", notation, rate=16_000)
-    with wave.open(str(tmp_path / "tune.wav")) as file:
-        samples = np.frombuffer(file.readframes(file.getnframes()), "<i2")
-    is_heard = np.convolve(samples != 0, np.ones(32)) > 0
-    return sum(heard for heard, _ in groupby(is_heard.tolist()))
-
-
 @pytest.mark.parametrize(
     ("notation", "text", "notes"),
     [
@@ -183,12 +174,12 @@ def notes_heard(text, notation, tmp_path):
     ],
 )
 def test_repeated_notes_are_heard_apart_and_tied_ones_as_one(notation, text, notes, tmp_path):
-    assert notes_heard(text, notation, tmp_path) == notes
+    spkr.render(text, tmp_path / "tune.wav", notation)
+    assert len(notes_in(*read_wav(tmp_path / "tune.wav"))) == notes
 
 
 def test_a_coco_volume_is_heard(tmp_path):
     spkr.render("V8A V16A V31A", tmp_path / "tune.wav", "coco", wave="sine")
-    with wave.open(str(tmp_path / "tune.wav")) as file:
-        samples = np.frombuffer(file.readframes(file.getnframes()), "<i2")
-    peaks = [int(note[500:-500].max()) for note in np.array_split(samples, 3)]
+    samples, _ = read_wav(tmp_path / "tune.wav")
+    peaks = [note[500:-500].max() for note in np.array_split(samples, 3)]
     assert [8 * peak / peaks[0] for peak in peaks] == pytest.approx([8, 16, 31], rel=0.01)

@@ -5,7 +5,7 @@ import pytest
 import spkr
 from daemons import run
 from melodies import MELODY_NOTATIONS
-from spkr.notation import limits
+from spkr.notation import exact, limits
 from spkr.notation.reader import Reader
 
 DOTS, DIGITS, LINE = "." * 5000, "9" * 5000, limits.MAX_LINE_CHARS - 100
@@ -60,7 +60,7 @@ def test_a_lenient_notation_plays_on(notation, text):
 
 def test_too_many_tones(monkeypatch):
     monkeypatch.setattr(limits, "MAX_TONES", 100)
-    assert len(spkr.parse("A" * 100, "tek")) == 100
+    assert len(spkr.parse("A" * 100 + " " * 5000, "tek")) == 100
     with pytest.raises(spkr.NotationError, match="1:101: the tune passes the limit of 100 tones"):
         spkr.parse("A" * 101, "tek")
 
@@ -79,3 +79,9 @@ def test_a_mistake_does_not_lose_count_of_the_lines():
     for place in ("2:4", "1005:4"):
         with pytest.raises(spkr.NotationError, match=f"^{place}: "):
             list(reader.write(b"A4\nA4 H4\n" + b"A4\n" * 1001, whole=True))
+
+
+@pytest.mark.parametrize("line", ["cde", "440 1", "nan 1 1 0", "440 inf 1 0", "440 -1 1 0"])
+def test_the_private_node_takes_only_sane_tones(line):
+    with pytest.raises(spkr.NotationError):
+        list(Reader(exact.NODE).write(f"{line}\n".encode(), whole=True))

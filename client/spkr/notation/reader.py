@@ -52,9 +52,11 @@ def _read(interpreter: Interpreter, text: str, *, whole: bool, final: bool) -> I
         elif whole:
             yield from interpreter.end_write()
 
+    count = 0
     try:
-        for count, sound in enumerate(sounds()):
-            if count >= limits.MAX_TONES:
+        for sound in sounds():
+            count += sound is not BREATH
+            if count > limits.MAX_TONES:
                 raise interpreter.mistake(
                     f"the tune passes the limit of {limits.MAX_TONES} tones here; split it up"
                 )
