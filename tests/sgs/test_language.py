@@ -57,6 +57,9 @@ def test_values(value, hz):
         ("Osin t.1 \\.3 p+[Osin t.05; r2] Osin t.1", 0.4),
         ("Osin t.1 p+[Osin \\.3] Osin t.1", 0.1),
         ("Osin t.1 p+[Osin \\.3 Osin] Osin t.1", 0.4),
+        ("Osin t.1 p+['m Osin] @m t.2; r2 | Osin t.1", 0.3),
+        ("Osin t.1 p+['m Osin] @m r2 | Osin t.1", 1.1),
+        ("'a Osin t.1 | @a f200; t.2", 1.3),
         ("Osin t.0004", 0),
         ("Osin t.1 Q t5 (", 0.1),
     ],
@@ -106,6 +109,19 @@ def test_a_ramp_from_hz_to_a_ratio_starts_at_the_same_pitch():
 def test_deep_modulation_is_as_exact_as_shallow():
     wanted = np.sin(2 * np.pi * 250 * times(0.1) + np.pi * 200 * sine(125, 0.1))
     assert_close(mono("Osin f250 t.1 p+[Osin r.5 a200]"), wanted)
+
+
+def test_a_square_modulators_edges_are_exact():
+    square = np.tanh(64 * np.sin(np.linspace(0, 2 * np.pi, 2049)))
+    shift = np.interp(times(0.2) * 31.25 % 1 + 1e-5, np.linspace(0, 1, 2049), square)
+    wanted = np.sin(2 * np.pi * 250 * times(0.2) + 2 * np.pi * shift)
+    assert_close(mono("Osin f250 t.2 p+[Osqr f31.25 p.00001 a2]"), wanted)
+
+
+def test_a_long_note_keeps_the_originals_phase():
+    # Measured from its output at 16 kHz: 440 Hz runs 7.36 parts in 2**32 a frame fast.
+    hz = 440 + 7.36 * 16_000 / 2**32
+    assert_close(mono("Osin f440 t60", 16_000), sine(hz, 60, 16_000))
 
 
 def test_a_pan_is_not_clamped():

@@ -88,7 +88,7 @@ class Engine:
             second = _level(operator, "a2", frames, gain)
             amplitude = _between(amplitude, second, self._share(am, frames, frequency, magnified))
         magnified *= amplitude[1] / gain
-        is_quick = magnified <= _MOST_MAGNIFIED
+        is_quick = magnified * waves.ROUGHNESS.get(operator.wave, 1) <= _MOST_MAGNIFIED
         phases = self._phases(operator, frames, frequency, waves.HALF_A_POINT if is_quick else 0)
         if modulators and (pm := modulators.get("PM")):
             self._shift(phases, pm, frequency, magnified * math.pi)

@@ -14,6 +14,8 @@ _Cycles: TypeAlias = NDArray[np.float64]
 _OUTLINE_BITS = 11  # the original draws straight lines between this many points, and so do we
 _TABLE_BITS = 16
 HALF_A_POINT = CYCLE >> (_TABLE_BITS + 1)
+# How much larger than a sine's the error of `quick` is, at a wave's edges.
+ROUGHNESS = {"sqr": 8, "saw": 8}
 
 
 def _sin(x: _Cycles) -> _Cycles:

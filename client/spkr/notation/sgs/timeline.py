@@ -202,8 +202,11 @@ def _timed(chain: Chain) -> Iterator[tuple[Step, int, bool | Time, int]]:
         lasts: bool | Time = sets_time
         if isinstance(time, int):
             ms = time
-        elif index == last and not is_carrier and sets_time:
-            ms, lasts = step.default_ms, Time.INFINITE
+        elif index == last and not is_carrier:
+            ms, lasts = step.default_ms, sets_time and Time.INFINITE
+            if index:  # an endless last part adds nothing to what a `|` waits for
+                yield step, 0, lasts, ms
+                return
         elif time is Time.INFINITE:
             ms = step.default_ms  # or the next part would never come
         elif not last and sets_time:
