@@ -1,7 +1,6 @@
 """One open of a playing node, from the open to the last close."""
 
-from collections.abc import AsyncIterator, Callable, Hashable, Iterator
-from contextlib import asynccontextmanager
+from collections.abc import Callable, Hashable, Iterator
 
 import trio
 
@@ -24,14 +23,22 @@ class _Call:
 
     def __init__(self, key: Hashable, sounds: Iterator[Sound]) -> None:
         self.key = key
-        self.is_ready = trio.Event()
         self.is_dropped = False
         self.error: Exception | None = None
         self.playlist = Playlist(sounds)
         self._sounds = sounds
+        self._is_read: trio.Event | None = None
 
-    async def read_ahead(self, limiter: trio.CapacityLimiter) -> None:
+    def read_ahead(self, nursery: trio.Nursery, limiter: trio.CapacityLimiter) -> None:
         """Read it all before any of it plays, in a thread: that can take seconds."""
+        self._is_read = trio.Event()
+        nursery.start_soon(self._read_in_thread, limiter, self._is_read)
+
+    async def until_read(self) -> None:
+        if self._is_read is not None:
+            await self._is_read.wait()
+
+    async def _read_in_thread(self, limiter: trio.CapacityLimiter, done: trio.Event) -> None:
         try:
             sounds = await trio.to_thread.run_sync(
                 self._read_all, limiter=limiter, abandon_on_cancel=True
@@ -39,7 +46,7 @@ class _Call:
             self.playlist = Playlist(sounds)
         except Exception as error:
             self.error = error
-        self.is_ready.set()
+        done.set()
 
     def _read_all(self) -> list[Sound]:
         sounds: list[Sound] = []
@@ -103,42 +110,41 @@ class Session:
     async def _play(
         self, key: Hashable, sounds: Callable[[], Iterator[Sound]], read_ahead: bool
     ) -> None:
-        async with self._turn():
-            # A signal handler's retry goes on where the call stopped. Starting again would play
-            # a relative octave twice, and under a repeating timer the tune would never end.
-            call = self._interrupted
-            if call and (call.key != key or call.is_dropped):
-                call.is_dropped = True
-                await call.is_ready.wait()
-                self._reader.abandon()
-                call = None
-            if not call:
-                call = _Call(key, sounds())
-                if read_ahead:
-                    self._nursery.start_soon(call.read_ahead, self._readers)
-                else:
-                    call.is_ready.set()
-            self._interrupted = None
-            try:
-                if not call.is_ready.is_set():
-                    await call.is_ready.wait()
-                if call.error:
-                    raise call.error
-                await self._scheduler.play(call.playlist)
-            except trio.Cancelled:
-                self._interrupted = call
-                raise
-            except Exception:
-                self._reader.abandon()
-                raise
-
-    @asynccontextmanager
-    async def _turn(self) -> AsyncIterator[None]:
-        """One call at a time, from threads or forks. `trio.Lock` would delay the first tone."""
+        # One call at a time, from threads or forks. `trio.Lock` would delay the first tone.
         if self._is_in_a_call:
             await self._queue.park()
         self._is_in_a_call = True
         try:
-            yield
+            if not (call := await self._resumed(key)):
+                call = _Call(key, sounds())
+                if read_ahead:
+                    call.read_ahead(self._nursery, self._readers)
+            await self._play_call(call)
         finally:
             self._is_in_a_call = bool(self._queue.unpark())
+
+    async def _resumed(self, key: Hashable) -> _Call | None:
+        """The interrupted call, if this is it again. Any other call drops it."""
+        # A signal handler's retry goes on where the call stopped. Starting again would play
+        # a relative octave twice, and under a repeating timer the tune would never end.
+        call = self._interrupted
+        if call and (call.key != key or call.is_dropped):
+            call.is_dropped = True
+            await call.until_read()
+            self._reader.abandon()
+            call = None
+        self._interrupted = None
+        return call
+
+    async def _play_call(self, call: _Call) -> None:
+        try:
+            await call.until_read()
+            if call.error:
+                raise call.error
+            await self._scheduler.play(call.playlist)
+        except trio.Cancelled:
+            self._interrupted = call
+            raise
+        except Exception:
+            self._reader.abandon()
+            raise

@@ -3,12 +3,15 @@
 import errno
 import mmap
 import os
-from typing import Self
+from collections.abc import Awaitable, Callable
+from typing import Self, TypeAlias
 
 import trio
 
 from spkr.errors import Failure
 from spkrd.kernel import wire
+
+Job: TypeAlias = Callable[[], Awaitable[None]]  # the part of an answer that has to wait
 
 
 class Connection:
@@ -40,6 +43,24 @@ class Connection:
                     raise
                 raise Failure(f"{self.path} was unmounted from outside; start again") from None
             return wire.decode(self._buffer[:size])
+
+    async def serve(self, route: Callable[[wire.Request], Awaitable[Job | None]]) -> None:
+        """Route requests in their order, for ever, and run the jobs that come of them."""
+
+        # The task that reads a request does its job, and one that stands by reads on. Starting
+        # a task for the job would put 0.1 ms before every first note.
+        async def listen(turn: trio.Event) -> None:
+            await turn.wait()
+            next_turn = trio.Event()
+            nursery.start_soon(listen, next_turn)
+            while not (job := await route(await self.receive())):
+                pass
+            next_turn.set()
+            await job()
+
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(listen, first_turn := trio.Event())
+            first_turn.set()
 
     def send(self, message: bytes) -> bool:
         """Return whether anyone was still waiting for it."""

@@ -13,7 +13,7 @@ import trio
 from spkr.errors import Failure
 from spkrd.device import Device
 from spkrd.kernel import playing, wire
-from spkrd.kernel.connection import Connection
+from spkrd.kernel.connection import Connection, Job
 from spkrd.kernel.directory import Access
 from spkrd.kernel.wire import Opcode
 
@@ -68,15 +68,17 @@ def _move_aside(path: str) -> None:
 
 
 async def serve(connection: Connection, device: Device) -> None:
+    async def route(request: wire.Request) -> Job | None:
+        if request.opcode == Opcode.INTERRUPT:
+            nodes.interrupt(request)
+        elif request.opcode == Opcode.OPEN:
+            return nodes.open(request, connection.path, device.notation)
+        elif request.opcode in playing.OPCODES:
+            return nodes.serve(request)
+        else:
+            connection.send(wire.reply(request.unique, code=errno.ENOSYS))
+        return None
+
     async with trio.open_nursery() as nursery:
         nodes = playing.PlayingNodes(device, connection, nursery, is_cuse=True)
-        while True:
-            request = await connection.receive()
-            if request.opcode == Opcode.INTERRUPT:
-                nodes.interrupt(request)
-            elif request.opcode == Opcode.OPEN:
-                nodes.open(request, connection.path, device.notation)
-            elif request.opcode in playing.OPCODES:
-                nodes.serve(request)
-            else:
-                connection.send(wire.reply(request.unique, code=errno.ENOSYS))
+        await connection.serve(route)

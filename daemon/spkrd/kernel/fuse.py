@@ -13,7 +13,7 @@ import trio
 
 from spkrd.device import Device
 from spkrd.kernel import playing, wire
-from spkrd.kernel.connection import Connection
+from spkrd.kernel.connection import Connection, Job
 from spkrd.kernel.directory import NAMES, SPEAKER, STATUS, Access, Directory
 from spkrd.kernel.wire import Opcode
 
@@ -47,20 +47,22 @@ async def serve(
 async def _route_requests(
     connection: Connection, relay: trio.socket.SocketType, nodes: playing.PlayingNodes, default: str
 ) -> None:
-    while True:
-        request = await connection.receive()
+    async def route(request: wire.Request) -> Job | None:
         name = NAMES.get(request.node, STATUS)
         if request.opcode == Opcode.INTERRUPT:
             nodes.interrupt(request)  # whatever pyfuse3 is asked, it answers at once
         elif name != STATUS and request.opcode == Opcode.OPEN:
             path = os.path.join(connection.path, name)
-            nodes.open(request, path, default if name == SPEAKER else name)
+            return nodes.open(request, path, default if name == SPEAKER else name)
         elif name != STATUS and request.opcode in playing.OPCODES:
-            nodes.serve(request)
+            return nodes.serve(request)
         elif request.opcode == Opcode.IOCTL:
             connection.send(wire.reply(request.unique, code=errno.ENOTTY))
         else:
             await relay.send(request.message)
+        return None
+
+    await connection.serve(route)
 
 
 async def _return_replies(relay: trio.socket.SocketType, connection: Connection) -> None:

@@ -17,7 +17,7 @@ import trio
 from spkrd.device import Device
 from spkrd.kernel import wire
 from spkrd.kernel.callers import Caller
-from spkrd.kernel.connection import Connection
+from spkrd.kernel.connection import Connection, Job
 from spkrd.kernel.controls import Controls
 from spkrd.kernel.wire import Opcode, Request
 from spkrd.session import Session
@@ -51,15 +51,15 @@ class PlayingNodes:
     def interrupt(self, request: Request) -> None:
         self._cancel(request.interrupted_unique())
 
-    def open(self, request: Request, path: str, notation: str) -> None:
+    def open(self, request: Request, path: str, notation: str) -> Job | None:
         caller = Caller(request.uid, request.pid)
 
         def grant() -> None:
             handle = next(self._handles)
-            session = self._device.new_session(notation)
-            self._files[handle] = _OpenFile(path, session, Controls(self._device, session))
             if not self._reply(request, wire.opened(handle)):
-                self._release(handle)
+                return self._device.unlock()
+            session = self._device.new_session(notation)  # after the reply: the caller is waking
+            self._files[handle] = _OpenFile(path, session, Controls(self._device, session))
 
         async def grant_in_turn() -> None:
             await self._device.lock_in_turn(caller)
@@ -68,14 +68,15 @@ class PlayingNodes:
         if self._device.try_lock(caller):
             grant()
         elif self._device.is_worth_waiting_for and not request.open_flags() & os.O_NONBLOCK:
-            self._start(request, notation, grant_in_turn)
+            return self._job(request, notation, grant_in_turn)
         else:
             self._reply(request, code=errno.EBUSY)
+        return None
 
-    def serve(self, request: Request) -> None:
+    def serve(self, request: Request) -> Job | None:
         """Any of `OPCODES` but the open."""
         file = self._files[request.handle()]
-        session = file.session
+        session, notation = file.session, file.session.notation
         if request.opcode == Opcode.RELEASE and file.last_caller:  # the kernel names no one in it
             request = request._replace(uid=file.last_caller.uid, pid=file.last_caller.pid)
         caller = file.last_caller = Caller(request.uid, request.pid)
@@ -109,24 +110,24 @@ class PlayingNodes:
 
         match request.opcode:
             case Opcode.WRITE:
-                self._start(request, session.notation, write)
+                return self._job(request, notation, write)
             case Opcode.IOCTL:
-                self._start(request, session.notation, ioctl)
+                return self._job(request, notation, ioctl)
             case Opcode.FSYNC:
-                self._start(request, session.notation, finish)
+                return self._job(request, notation, finish)
             case Opcode.FLUSH if request.flush_owner() == file.last_writer:
                 if self._close_plays(file, caller):
                     work = finish_unless_wanted if caller.is_exiting() else finish
-                    self._start(request, session.notation, work)
-                else:
-                    self._reply(request)
+                    return self._job(request, notation, work)
+                self._reply(request)
             case Opcode.RELEASE if self._is_cuse and self._close_plays(file, caller):
-                self._start(request, session.notation, finish_and_release)  # CUSE never flushes
+                return self._job(request, notation, finish_and_release)  # CUSE never flushes
             case Opcode.RELEASE:
                 self._release(request.handle())
                 self._reply(request)
             case _:
                 self._reply(request)  # a read, which finds nothing, or a bystander's close
+        return None
 
     def _close_plays(self, file: _OpenFile, caller: Caller) -> bool:
         """Whether the writer is done and wants to hear the text that was held back."""
@@ -150,10 +151,10 @@ class PlayingNodes:
         self._files.pop(handle).session.give_up()
         self._device.unlock()
 
-    def _start(
+    def _job(
         self, request: Request, notation: str, work: Callable[[], Awaitable[bytes | None]]
-    ) -> None:
-        """Run `work` beside other requests, and answer with its result unless that is None."""
+    ) -> Job:
+        """Do `work` unless it is interrupted, and answer with its result unless that is None."""
         scope = self._waiting[request.unique] = trio.CancelScope()
 
         async def run() -> None:
@@ -167,7 +168,7 @@ class PlayingNodes:
             if code or body is not None:
                 self._reply(request, body or b"", code)
 
-        self._nursery.start_soon(run)
+        return run
 
     def _reply(self, request: Request, body: bytes = b"", code: int = 0) -> bool:
         return self._connection.send(wire.reply(request.unique, body, code))
