@@ -130,6 +130,12 @@ def test_no_portaudio_gets_one_line(tmp_path):
     assert "install libportaudio2" in refusal(*prefix, "spkrd", tmp_path, "--output=sound")
 
 
+def test_an_alsa_configuration_that_crashes_portaudio_spares_the_daemon(start_daemon):
+    daemon = start_daemon("--output=auto", env={"ALSA_CONFIG_PATH": "/dev/null"})
+    assert daemon.status()["output"] != "sound"
+    daemon.sh('echo p64 > "$M/speaker"', check=True)
+
+
 def test_a_missing_cuse_is_logged_and_the_mount_works(start_daemon):
     if os.path.exists("/dev/cuse") and os.geteuid() == 0:
         pytest.skip("this kernel has CUSE")

@@ -1,19 +1,29 @@
 """Opening a stream through sounddevice, with its failures in plain words. Calls here block."""
 
+import subprocess
+import sys
+from contextlib import suppress
 from typing import Any
 
 from spkr.errors import quoted
 from spkrd.output.base import OutputError
 
 _BUFFER_SECONDS = 0.05  # it plays on for this long after an interrupt
+_TRIAL = "import ctypes; ctypes.CDLL('libportaudio.so.2').Pa_Initialize()"
+_TRIAL_SECONDS = 3
 
 
 class MissingPortAudio(OutputError):
-    """Looking for the library again is slow, and rarely worth it."""
+    """The library is absent or unusable. Trying it again is slow, and rarely worth it."""
 
 
 def open_stream(wanted: str) -> tuple[Any, str]:
     """Return a stream that is not yet started, and its device's name. No other may be open."""
+    if "sounddevice" not in sys.modules and _would_crash():
+        raise MissingPortAudio(
+            "PortAudio crashes on this ALSA configuration; restore /usr/share/alsa/alsa.conf, "
+            "or unset ALSA_CONFIG_PATH"
+        )
     try:
         import sounddevice
     except OSError:
@@ -34,6 +44,14 @@ def open_stream(wanted: str) -> tuple[Any, str]:
         return _open(sounddevice, wanted)
     except (sounddevice.PortAudioError, ValueError) as error:
         raise _no_card(wanted, error) from None
+
+
+def _would_crash() -> bool:
+    """PortAudio 19.6 aborts on some configurations, so a process that we can spare goes first."""
+    with suppress(OSError, subprocess.TimeoutExpired):
+        command = [sys.executable, "-I", "-S", "-c", _TRIAL]
+        return subprocess.run(command, capture_output=True, timeout=_TRIAL_SECONDS).returncode < 0
+    return False
 
 
 def _open(sounddevice: Any, wanted: str) -> tuple[Any, str]:
