@@ -34,6 +34,12 @@ def test_1000_echoes_in_a_row_get_no_ebusy(daemon):
     assert daemon.pitches() == [440] * 1000
 
 
+def test_an_open_does_not_overtake_a_close_that_waits_behind_many(daemon):
+    many = "[os.open(os.environ['M'] + '/status', os.O_RDONLY) for _ in range(200)]"
+    closing = "for each in *others, fd: os.close(each)\n"
+    daemon.python(f"{OPEN}others = {many}\n{closing}{OPEN}", check=True)
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_ends_the_writer_and_its_tone(daemon, number):
     writer = daemon.hold()

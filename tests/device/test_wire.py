@@ -106,6 +106,15 @@ def test_the_largest_write_is_found_in_an_agreement(from_c):
     assert wire.max_write_of(wire.reply(1, code=71)) == 0
 
 
+def test_only_the_background_limit_is_changed_in_an_agreement(from_c):
+    before, after = (
+        wire.reply(1, from_c(f"(struct fuse_init_out){{.max_write=9, .max_background={limit}}}"))
+        for limit in (0, 65535)
+    )
+    assert wire.without_background_limit(before) == after
+    assert wire.without_background_limit(wire.reply(1, code=71)) == wire.reply(1, code=71)
+
+
 @given(st.binary(max_size=120))
 def test_a_message_of_the_wrong_length_is_refused(data):
     with pytest.raises(wire.WireError):

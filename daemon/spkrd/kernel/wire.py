@@ -21,6 +21,7 @@ _IOCTL_OUT = struct.Struct("=iIII")
 _IOVEC = struct.Struct("=QQ")
 _INIT_IN = struct.Struct("=II")
 _INIT_OUT = struct.Struct("=20xI")
+_MAX_BACKGROUND_AT = 16
 _CUSE_INIT_OUT = struct.Struct("=II4xIIIII40x")
 
 _FOPEN_DIRECT_IO, _FOPEN_NONSEEKABLE, _FOPEN_STREAM = 1 << 0, 1 << 2, 1 << 4
@@ -139,6 +140,12 @@ def max_write_of(init_reply: bytes) -> int:
     if len(init_reply) < _OUT_HEADER.size + _INIT_OUT.size:
         return 0
     return int(_INIT_OUT.unpack_from(init_reply, _OUT_HEADER.size)[0])
+
+
+def without_background_limit(init_reply: bytes) -> bytes:
+    """The kernel holds back releases past its limit of 12, and an open would overtake them."""
+    at = _OUT_HEADER.size + _MAX_BACKGROUND_AT
+    return init_reply[:at] + b"\xff\xff" + init_reply[at + 2 :] if init_reply[at:] else init_reply
 
 
 def cuse_started(name: bytes, max_write: int) -> bytes:
