@@ -45,6 +45,14 @@ def test_the_card_is_let_go_when_idle_and_taken_again(daemon, sound_server):
         assert_heard([note], [440], 0.125, 0)
 
 
+def test_beeps_with_short_pauses_between_stay_apart(daemon, sound_server):
+    program = "for _ in range(5): s.tone(440, 0.1); time.sleep(0.01)"
+    daemon.python(f"import spkr, time\ns = spkr.Speaker()\n{program}", check=True)
+    assert [seconds for _, _, seconds in sound_server.notes()] == pytest.approx(
+        [0.1] * 5, abs=0.003
+    )
+
+
 def test_a_killed_writer_falls_silent(daemon, sound_server):
     writer = daemon.spawn("sh", "-c", f'echo "{LONG_NOTE}" > "$M/speaker"')
     eventually(sound_server.is_sounding)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import trio
 
-from spkr.sounds import Sound
+from spkr.sounds import Sound, Tone
 from spkrd.output.base import Output, OutputError
 from spkrd.output.portaudio import open_stream
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _WRITE_FRAMES = 256
 _WARM_UP_SECONDS = 0.15  # a sink that was asleep swallows what it gets first
 _MARGIN_SECONDS = 0.03  # silence before a tune, so that the call after it can come a little late
+_MOST_BEHIND_SECONDS = 3 * _MARGIN_SECONDS
 _IDLE_SECONDS = 2  # then the card is let go, or the machine could not suspend
 _DRAIN_SECONDS = 0.2  # on ALSA, stopping drops what is buffered, so silence pushes it out
 _STUCK_SECONDS = 5
@@ -122,6 +123,7 @@ class SoundCard(Output):
         self.device = device
         self.wave = wave
         self._player: _Player | None = None
+        self._ended = 0.0
 
     async def wake(self) -> None:
         if self._player and not self._player.keep():
@@ -132,6 +134,10 @@ class SoundCard(Output):
         self._player = self._player or _Player(self)
         while not self._working().is_warm:
             await trio.sleep(_POLL_SECONDS)
+        if self._player.tape.is_playing or self._player.tape.has_queue:
+            # The last tune is still on its way out. Keep the pause, or two beeps would be one.
+            pause_seconds = min(trio.current_time() - self._ended, _MOST_BEHIND_SECONDS)
+            self._player.tape.add(Tone(0, pause_seconds), 0)
 
     async def begin(self, sound: Sound, gain: float) -> None:
         player = self._working()
@@ -144,9 +150,10 @@ class SoundCard(Output):
     async def end(self) -> None:
         # The card's clock is not ours, and a heavy script may render slower than it plays.
         tape = self._working().tape
-        while tape.seconds_added - tape.seconds_read > 3 * _MARGIN_SECONDS:
+        while tape.seconds_unread > _MOST_BEHIND_SECONDS:
             await trio.sleep(_POLL_SECONDS)
             self._working()
+        self._ended = trio.current_time()
 
     async def cut(self) -> None:
         if self._player and self._player.is_warm:

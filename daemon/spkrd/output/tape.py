@@ -18,7 +18,8 @@ _BLOCK_FRAMES = 1024
 
 class Tape:
     def __init__(self, rate: int, channels: int, wave: str) -> None:
-        self.seconds_added = 0.0
+        self.is_playing = False  # from the first frame read until it comes to rest
+        self._seconds_added = 0.0
         self.seconds_read = 0.0
         self._channels = channels
         self._synthesiser = Synthesiser(rate, wave)
@@ -30,8 +31,12 @@ class Tape:
     def has_queue(self) -> bool:
         return bool(self._queue)
 
+    @property
+    def seconds_unread(self) -> float:
+        return self._seconds_added - self.seconds_read
+
     def add(self, sound: Sound, gain: float) -> None:
-        self.seconds_added += sound.seconds
+        self._seconds_added += sound.seconds
         self._queue.append((sound, gain))
 
     def read(self, most_frames: int) -> NDArray[np.int16] | None:
@@ -46,6 +51,7 @@ class Tape:
             else:
                 return None
         self._last, self._unread = self._unread[:most_frames], self._unread[most_frames:]
+        self.is_playing = True
         self.seconds_read += len(self._last) / self._synthesiser.rate
         return self._last
 
@@ -58,6 +64,7 @@ class Tape:
 
     def come_to_rest(self) -> None:
         """The tail has been played, so the next tone must fade in."""
+        self.is_playing = False
         self._synthesiser = Synthesiser(self._synthesiser.rate, self._synthesiser.wave)
         self._last = self.silence(0)
 
