@@ -1,6 +1,8 @@
 """One open of a playing node, from the open to the last close."""
 
+import struct
 from collections.abc import Callable, Hashable, Iterator
+from itertools import chain
 
 import trio
 
@@ -12,6 +14,7 @@ from spkrd.scheduler import Playlist, Scheduler
 # The kernel splits a long write at page boundaries, and never into pieces smaller than this.
 _SPLIT_WRITE_BYTES = 31 * 4096
 _BUFFER_UNIT_BYTES = 512
+_PACKED = struct.Struct("=ddf?")
 
 
 def looks_like_a_full_buffer(size: int) -> bool:
@@ -48,15 +51,25 @@ class _Call:
             self.error = error
         done.set()
 
-    def _read_all(self) -> list[Sound]:
-        sounds: list[Sound] = []
-        seen: dict[Sound, Sound] = {}  # tunes repeat themselves, and a million tones are large
-        for sound in self._sounds:
-            if self.is_dropped:
-                break
-            if sound is not BREATH:
-                sounds.append(seen.setdefault(sound, sound) if isinstance(sound, Tone) else sound)
-        return sounds
+    def _read_all(self) -> Iterator[Sound]:
+        # Packed, as millions of objects are large, and Python would never give the memory back.
+        tones, pieces = bytearray(), []
+        try:
+            for sound in self._sounds:
+                if self.is_dropped:
+                    break
+                if not isinstance(sound, Tone):
+                    pieces.append(sound)
+                elif sound is not BREATH:
+                    tones += _PACKED.pack(sound.hz, sound.seconds, sound.loudness, sound.struck)
+        except Exception:
+            tones.clear()  # the traceback keeps this frame
+            raise
+        unpacked = (
+            Tone(hz, seconds, loudness=loudness, struck=struck)
+            for hz, seconds, loudness, struck in _PACKED.iter_unpack(tones)
+        )
+        return chain(unpacked, pieces)  # no notation makes both
 
 
 class Session:
