@@ -61,7 +61,7 @@ class Ledger:
 
     def put(self, path: Path, content: Content) -> None:
         if not self.may_put(path, content):
-            report("kept", f"{path} ({'edited' if path in self._marks else 'not ours'})")
+            report("kept", f"{path} ({'edited' if path in self._marks else 'it was there already'})")
             return
         if _mark_at(path) == _mark(content):
             report("unchanged", path)
