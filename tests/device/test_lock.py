@@ -63,6 +63,23 @@ def test_a_handled_signal_gives_eintr_and_keeps_the_lock(daemon):
     assert daemon.status()["busy"]
 
 
+def test_a_childs_end_does_not_cut_a_shells_tune(daemon):
+    daemon.run("bash", "-c", 'sleep 0.2 & echo "l8 o2 a>a>a" > "$M/speaker"', check=True)
+    assert daemon.pitches() == [220, 440, 880]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_a_resized_window_cuts_no_tune_but_a_later_signal_does(daemon, number):
+    writer = daemon.spawn("bash", "-c", f'trap : WINCH; echo "o2a2 {LONG_NOTE}" > "$M/speaker"')
+    eventually(daemon.sounding)
+    writer.send_signal(signal.SIGWINCH)
+    eventually(lambda: daemon.sounding() == 440)
+    writer.send_signal(number)
+    assert writer.wait(30) == -number
+    assert daemon.pitches() == [220, 440]
+    daemon.assert_unharmed()
+
+
 def test_a_killed_writers_held_text_is_not_played(daemon):
     writer = daemon.spawn("sh", "-c", 'exec > "$M/grub"; printf "60 440 99"; echo >&2; read _')
     writer.stderr.readline()

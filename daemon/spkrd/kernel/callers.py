@@ -1,11 +1,13 @@
 """What /proc tells of the thread behind a request, which is blocked until it has its answer."""
 
 import os
+import signal
 from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
 _PF_EXITING, _PF_SIGNALED = 0x4, 0x400
+_SIGNAL_MASKS = (b"SigPnd", b"ShdPnd", b"SigBlk")
 _MOST_DESCRIPTORS = 1024  # a server may have a million, and this runs on the event loop
 
 
@@ -17,6 +19,15 @@ class Caller(NamedTuple):
         with suppress(OSError), open(f"/proc/{self.pid}/status", "rb") as status:
             return next(int(line.split()[1]) for line in status if line.startswith(b"Tgid:"))
         return self.pid
+
+    def pending_signals(self) -> set[int] | None:
+        """Those that wait for the request to end. None if we may not look."""
+        with suppress(OSError, KeyError), open(f"/proc/{self.pid}/status", "rb") as status:
+            fields = dict(line.split(b":", 1) for line in status)
+            own, shared, blocked = (int(fields[key], 16) for key in _SIGNAL_MASKS)
+            pending = (own | shared) & ~blocked
+            return {number for number in range(1, signal.NSIG) if pending >> (number - 1) & 1}
+        return None
 
     def was_killed(self) -> bool:
         return bool(self._flags() & _PF_SIGNALED)

@@ -8,6 +8,7 @@ The rules:
 
 import errno
 import os
+import signal
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from itertools import count
@@ -25,6 +26,10 @@ from spkrd.session import Session
 OPCODES = frozenset(Opcode) - {Opcode.INIT, Opcode.CUSE_INIT, Opcode.INTERRUPT}
 # No signal reaches a process that is exiting. So after this long, its tune gives way to an open.
 _LAST_WORDS_SECONDS = 5
+# Shells catch these, and count on SA_RESTART, which FUSE cannot honour. A child's end or a resized
+# window must not cut a tune, so they wait for it.
+_MERE_NEWS = {signal.SIGCHLD, signal.SIGURG, signal.SIGWINCH}
+_SIGNAL_POLL_SECONDS = 0.005
 
 
 @dataclass
@@ -46,10 +51,15 @@ class PlayingNodes:
         self._is_cuse = is_cuse
         self._handles = count(1)
         self._files: dict[int, _OpenFile] = {}
-        self._waiting: dict[int, trio.CancelScope] = {}
+        self._waiting: dict[int, tuple[Caller, trio.CancelScope]] = {}  # by request
 
     def interrupt(self, request: Request) -> None:
-        self._cancel(request.interrupted_unique())
+        if (unique := request.interrupted_unique()) in self._waiting:
+            caller, scope = self._waiting[unique]
+            if (signals := caller.pending_signals()) and signals <= _MERE_NEWS:
+                self._nursery.start_soon(self._watch_signals, unique, caller)
+            else:
+                scope.cancel()
 
     def open(self, request: Request, path: str, notation: str) -> Job | None:
         caller = Caller(request.uid, request.pid)
@@ -143,9 +153,16 @@ class PlayingNodes:
             await self._device.until_wanted()
             self._cancel(request.unique)
 
+    async def _watch_signals(self, unique: int, caller: Caller) -> None:
+        """The kernel tells of a request's first signal only."""
+        while unique in self._waiting:
+            if (signals := caller.pending_signals()) is None or signals - _MERE_NEWS:
+                return self._cancel(unique)
+            await trio.sleep(_SIGNAL_POLL_SECONDS)
+
     def _cancel(self, unique: int) -> None:
-        if scope := self._waiting.get(unique):
-            scope.cancel()
+        if unique in self._waiting:
+            self._waiting[unique][1].cancel()
 
     def _release(self, handle: int) -> None:
         self._files.pop(handle).session.give_up()
@@ -155,7 +172,8 @@ class PlayingNodes:
         self, request: Request, notation: str, work: Callable[[], Awaitable[bytes | None]]
     ) -> Job:
         """Do `work` unless it is interrupted, and answer with its result unless that is None."""
-        scope = self._waiting[request.unique] = trio.CancelScope()
+        caller, scope = Caller(request.uid, request.pid), trio.CancelScope()
+        self._waiting[request.unique] = caller, scope
 
         async def run() -> None:
             body, code = None, errno.EINTR
@@ -163,7 +181,7 @@ class PlayingNodes:
                 try:
                     body, code = await work(), 0
                 except Exception as error:
-                    code = self._device.errno_for(error, Caller(request.uid, request.pid), notation)
+                    code = self._device.errno_for(error, caller, notation)
             del self._waiting[request.unique]
             if code or body is not None:
                 self._reply(request, body or b"", code)
