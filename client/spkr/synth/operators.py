@@ -179,7 +179,7 @@ class RowEngine(Engine):
         steps, peak = self._steps(frequency)
         column = np.empty((self._rows, 1), np.uint32)
         wrap(np.rint(np.asarray(steps, np.float32)), peak, column)
-        phases: Phases = column * np.arange(frames, dtype=np.uint32)
+        phases: Phases = np.multiply(column, np.arange(frames, dtype=np.uint32))
         phases += np.uint32((int(operator.phase * CYCLE) + lead) % CYCLE)
         return phases
 
