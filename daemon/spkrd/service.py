@@ -65,7 +65,7 @@ async def _serve(config: Config) -> None:
             device = Device(scheduler, nursery, config.notation, queues=config.when_busy == "wait")
             if node:
                 device.character_device = node.path
-                nursery.start_soon(cuse.serve, node, device)
+                nursery.start_soon(cuse.serve, node, device, mount)
             await nursery.start(fuse.serve, mount, device, access)
             places = [f"{config.mountpoint}/speaker", *([node.path] if node else [])]
             log.info("ready at %s, with output %s", " and ".join(places), output.name)

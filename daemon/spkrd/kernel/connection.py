@@ -27,6 +27,9 @@ class Connection:
     def __exit__(self, *exception: object) -> None:
         os.close(self._fd)  # fails every request that is still waiting
 
+    def fileno(self) -> int:
+        return self._fd
+
     def expect_writes_of(self, max_write: int) -> None:
         # The kernel insists on room for the largest. Mapped, it costs nothing until one comes.
         self._buffer = mmap.mmap(-1, max_write + wire.HEADROOM_BYTES, mmap.MAP_PRIVATE)

@@ -3,6 +3,7 @@
 import errno
 import logging
 import os
+import select
 import stat
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -20,6 +21,7 @@ from spkrd.kernel.wire import Opcode
 log = logging.getLogger(__name__)
 
 _MAX_WRITE_BYTES = 2**17
+_MOST_CATCHING_UP_TURNS = 1000  # so that a flood of requests on the mount cannot stall an open
 
 
 @asynccontextmanager
@@ -67,11 +69,12 @@ def _move_aside(path: str) -> None:
     log.warning("%s was a regular file; moved it to %s", path, aside)
 
 
-async def serve(connection: Connection, device: Device) -> None:
+async def serve(connection: Connection, device: Device, mount: Connection) -> None:
     async def route(request: wire.Request) -> Job | None:
         if request.opcode == Opcode.INTERRUPT:
             nodes.interrupt(request)
         elif request.opcode == Opcode.OPEN:
+            await _let_catch_up(mount)
             return nodes.open(request, connection.path, device.notation)
         elif request.opcode in playing.OPCODES:
             return nodes.serve(request)
@@ -82,3 +85,13 @@ async def serve(connection: Connection, device: Device) -> None:
     async with trio.open_nursery() as nursery:
         nodes = playing.PlayingNodes(device, connection, nursery, is_cuse=True)
         await connection.serve(route)
+
+
+async def _let_catch_up(mount: Connection) -> None:
+    """A close on the mount returns before we read its release, which must not cost an EBUSY."""
+    unread = select.poll()
+    unread.register(mount, select.POLLIN)
+    for _ in range(_MOST_CATCHING_UP_TURNS):
+        if not unread.poll(0):
+            return
+        await trio.lowlevel.checkpoint()
