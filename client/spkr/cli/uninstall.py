@@ -7,7 +7,6 @@ examples:
 
 import os
 from argparse import ArgumentParser, Namespace
-from contextlib import suppress
 
 from spkr import nodes
 from spkr.installation import layout, machine, placing
@@ -30,10 +29,12 @@ def run(arguments: Namespace) -> None:
         machine.forget(places)
     if (mountpoint := machine.usual_mountpoint(places)) in nodes.mounts():
         report("note", f"a daemon that was started by hand still serves {mountpoint}; stop it")
-    elif mountpoint:
-        with suppress(OSError):
+    elif mountpoint and os.path.isdir(mountpoint):
+        try:
             os.rmdir(mountpoint)
             report("removed", mountpoint)
+        except OSError as error:
+            report("kept", f"{mountpoint} ({error.strerror})")
     if places.is_system and machine.has_account():
         machine.withdraw_access()
         report("kept", f"the account {machine.ACCOUNT}; `userdel {machine.ACCOUNT}` removes it")

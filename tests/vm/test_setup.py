@@ -1,0 +1,99 @@
+"""`spkr install` and `spkr uninstall` on a running system."""
+
+import errno
+import os
+
+import pytest
+
+from daemons import SCALE, SCALE_HZ
+from vm.machine import PRIVATE_SPKR, PUBLIC_SPKR
+
+pytestmark = [pytest.mark.vm, pytest.mark.timeout(900)]
+
+SESSION = "export XDG_RUNTIME_DIR=/run/user/1000\n"
+
+
+def test_with_no_systemd_it_says_how_to_start_the_daemon(vm):
+    assert "no systemd runs here" in vm.offline_install
+    assert "-m spkrd --config /etc/spkr.toml --device /dev/speaker" in vm.offline_install
+
+
+def test_without_root_it_gives_the_command_for_sudo(vm):
+    result = vm.run(f"{PRIVATE_SPKR} install", "tester")
+    assert result.returncode == 1
+    assert f"sudo {PRIVATE_SPKR} install" in result.stderr
+
+
+def test_a_service_that_cannot_start_has_its_reason_shown(vm):
+    result = vm.run("echo 'volume = 900' >> /etc/spkr.toml; spkr install")
+    assert result.returncode == 1
+    assert "did not start: /etc/spkr.toml: volume: '900' is not" in result.stderr
+
+
+def test_an_upgrade_restarts_the_service_and_keeps_the_config(vm):
+    vm.sh("[ ! -e /usr/local/bin/beep ]; echo 'volume = 9' >> /etc/spkr.toml")
+    output = vm.sh(f"{PUBLIC_SPKR} install --beep-link")
+    assert "kept      /etc/spkr.toml (edited)" in output
+    assert "output: pcspkr (PC Speaker" in output
+    assert vm.sh("tr '\\0' ' ' < /proc/$(daemon)/cmdline").startswith("/opt/venv/bin/python ")
+    assert vm.status()["volume"] == 9
+    vm.forget()
+    vm.sh("[ ! -L /usr/bin/beep ]; beep -f 700 -l 50; spkr tone 800 50", "outsider")
+    assert vm.pitches() == [700, 800]
+
+
+def test_uninstall_leaves_nothing_behind(vm):
+    listing = "find /etc /mnt /dev/speaker* /usr/local/{bin,include,share/man} -xdev"
+    output = vm.sh("spkr uninstall")
+    assert "removed   /etc/udev/rules.d/60-spkr.rules" in output
+    found = vm.run(listing).stdout.splitlines()
+    assert "/etc/passwd" in found
+    assert [path for path in found if "spkr" in path or "speaker" in path] == []
+    assert "/usr/local/bin/beep" not in found
+    assert "spkr" not in vm.sh("cat /proc/mounts; ls /sys/class/cuse; getfacl /dev/input/event*")
+    assert vm.sh("systemctl show --property=LoadState,ActiveState --value spkr").split() == [
+        "not-found",
+        "inactive",
+    ]
+
+
+def test_a_first_install_starts_the_service_and_its_header_compiles(vm):
+    vm.sh(f"""
+        {PUBLIC_SPKR} uninstall; sed -i '/^spkr:/d; s/:spkr$/:/' /etc/passwd /etc/group /etc/*shadow
+        rmmod pcspkr cuse; umask 077; {PUBLIC_SPKR} install""")
+    vm.forget()
+    vm.sh(
+        """cd /tmp; echo '#include <machine/speaker.h>' | cpp | grep -q tone_t
+        [ -r /usr/local/share/man/man4/spkr.4 ]; echo o3a16 > /dev/speaker""",
+        "outsider",
+    )
+    assert vm.pitches() == [440]
+    vm.sh("[ -w /dev/input/by-path/platform-pcspkr-event-spkr ]", "spkr")
+
+
+def test_the_user_service_plays_through_its_users_server_for_that_user_alone(vm, afterwards):
+    afterwards("systemctl stop user@1000")
+    vm.sh("systemctl start user@1000")
+    output = vm.sh(
+        f"""{SESSION}
+        echo 'pcm.!default {{type pulse}}' > ~/.asoundrc; systemctl --user start pulseaudio
+        {PRIVATE_SPKR} install --user""",
+        "tester",
+    )
+    assert "output: sound" in output
+
+    vm.sh(
+        f"""{SESSION}
+        parec -d null.monitor --raw --rate=32000 --channels=1 --format=s16le > /tmp/played &
+        echo p2 {SCALE} p2 > /run/user/1000/spkr/speaker; kill $!""",
+        "tester",
+    )
+    assert vm.heard_in("/tmp/played") == pytest.approx(SCALE_HZ, rel=0.01)
+    assert vm.pitches() == []
+    for stranger in "outsider", None:  # not even root
+        result = vm.run("echo a > /run/user/1000/spkr/speaker", stranger)
+        assert os.strerror(errno.EACCES) in result.stderr
+
+    vm.sh(f"{SESSION}{PRIVATE_SPKR} uninstall --user", "tester")
+    assert "/run/user/1000/spkr" not in vm.sh("cat /proc/mounts")
+    assert vm.sh("find /home/tester/.config /home/tester/.local -name '*spkr*' || true") == ""
