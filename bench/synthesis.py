@@ -1,6 +1,6 @@
 """Time the rendering of synthesis scripts beside ssndgen, their C original.
 
-usage: python bench/sgs.py PATH_TO_SSNDGEN [--runs N]
+usage: python bench/synthesis.py PATH_TO_SSNDGEN [--runs N]
 """
 
 import argparse
