@@ -1,0 +1,46 @@
+"""What the benchmarks share: the tests' daemon and sound server, and /proc's figures."""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+sys.path.append(str(Path(__file__).parent.parent / "tests"))
+
+from daemons import Daemon, eventually
+from listening import SoundServer
+
+__all__ = ["Daemon", "daemon", "eventually", "proc_status", "row", "sound_server"]
+
+
+@contextmanager
+def daemon(*options: str, **more: Any) -> Iterator[Daemon]:
+    # In memory, so that the trace's writes do not wait for a disk.
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        started = Daemon(Path(folder), *options, **more)
+        try:
+            yield started.wait_until_ready()
+        finally:
+            started.close()
+
+
+@contextmanager
+def sound_server() -> Iterator[SoundServer]:
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        server = SoundServer(Path(folder))
+        try:
+            yield server.start()
+        finally:
+            server.kill()
+
+
+def proc_status(pid: int | str, key: str) -> int:
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(f"{key}:"))
+
+
+def row(figure: str, ours: str, baseline: str = "", ratio: float | None = None) -> None:
+    times = "" if ratio is None else f"{ratio:.2f}x"
+    print(f"{figure:<46} {ours:>22} {baseline:>26} {times:>7}".rstrip(), flush=True)

@@ -1,0 +1,179 @@
+"""How soon a tune starts, how punctual its notes are, and how soon a kill ends it."""
+
+import errno
+import fcntl
+import os
+import struct
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from statistics import median, quantiles
+
+import numpy as np
+
+import rig
+import spkr
+from rig import Daemon, eventually, row
+
+NOTES = 2000
+NOTE_SECONDS = 240 / 255 / 64
+ENDLESS = b"t32 l1 ml o3 a......"
+
+
+def ms(seconds: float) -> str:
+    return f"{seconds * 1000:.3f} ms"
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[int]:
+    fd = os.open(path, os.O_WRONLY)
+    try:
+        yield fd
+    finally:
+        os.close(fd)
+
+
+def first_tone() -> None:
+    with rig.daemon() as daemon, _idle_file(daemon.folder / "idle") as idle:
+        starts, baseline = [], []
+        for _ in range(300):
+            time.sleep(NOTE_SECONDS)  # so that each finds its server asleep
+            starts.append(time.monotonic())
+            with opened(daemon.speaker) as fd:
+                os.write(fd, b"t255a64\n")
+            time.sleep(NOTE_SECONDS)
+            start = time.monotonic()
+            with opened(idle) as fd:
+                os.write(fd, b"t255a64\n")
+                baseline.append(time.monotonic() - start)
+        onsets = [moment for moment, hz in daemon.changes() if hz]
+    ours = median(onset - start for onset, start in zip(onsets, starts, strict=True))
+    row(
+        "open + write to the first tone, median",
+        ms(ours),
+        ms(median(baseline)),
+        ours / median(baseline),
+    )
+
+
+@contextmanager
+def _idle_file(mountpoint: Path) -> Iterator[Path]:
+    mountpoint.mkdir()
+    server = subprocess.Popen(
+        [sys.executable, Path(__file__).with_name("idle_filesystem.py"), mountpoint]
+    )
+    try:
+        eventually(mountpoint.is_mount)
+        yield mountpoint / "file"
+    finally:
+        subprocess.run(["fusermount3", "-u", "-z", mountpoint], check=False, timeout=10)
+        server.kill()
+        server.wait()
+
+
+def punctuality() -> None:
+    with rig.daemon() as daemon, opened(daemon.speaker) as fd:
+        cpu_before = _cpu_seconds(daemon)
+        os.write(fd, b"t255 l64 ml " + b"ab" * (NOTES // 2) + b"\n")
+        cpu_share = (_cpu_seconds(daemon) - cpu_before) / (NOTES * NOTE_SECONDS)
+        ours = _lateness([moment for moment, _ in daemon.changes()])
+    bare = _lateness(_moments(lambda due: time.sleep(max(0, due - time.monotonic()))))
+    relative = _lateness(_moments(lambda due: time.sleep(NOTE_SECONDS)))
+    # The first onset is late too, and all are measured from it. So add that back.
+    ours_typical, bare_typical = (median(late) - min(late) for late in (ours, bare))
+    row(
+        "lateness of onsets, median",
+        ms(ours_typical),
+        ms(bare_typical),
+        ours_typical / bare_typical,
+    )
+    p99 = [ms(quantiles(late, n=100)[-1] - min(late)) for late in (ours, bare)]
+    row("lateness of onsets, p99", *p99)
+    row("processor time while playing", f"{cpu_share:.1%} of a core")
+    row(f"error at the end of {NOTES} notes", ms(ours[-1]), f"{ms(relative[-1])} relative")
+
+
+def _moments(sleep: Callable[[float], None]) -> list[float]:
+    moments = [time.monotonic()]
+    for note in range(1, NOTES + 1):
+        sleep(moments[0] + note * NOTE_SECONDS)
+        moments.append(time.monotonic())
+    return moments
+
+
+def _lateness(moments: list[float]) -> list[float]:
+    return [moment - moments[0] - note * NOTE_SECONDS for note, moment in enumerate(moments)]
+
+
+def _cpu_seconds(daemon: Daemon) -> float:
+    return int(Path(f"/proc/{daemon.process.pid}/schedstat").read_text().split()[0]) / 1e9
+
+
+def back_to_back() -> None:
+    def error_of(call: Callable[[], object]) -> str:
+        start = time.monotonic()
+        for _ in range(500):
+            call()
+        return f"{(time.monotonic() - start) / 5 - 1:.3%}"
+
+    with rig.daemon() as daemon, opened(daemon.speaker) as fd:
+        ours = error_of(lambda: fcntl.ioctl(fd, spkr.SPKRTONE, struct.pack("ii", 440, 1)))
+    relative = error_of(lambda: time.sleep(0.01))
+    row("error of 500 SPKRTONEs of 10 ms", ours, f"{relative} relative")
+
+
+def killing() -> None:
+    with rig.daemon() as daemon:
+        delays = []
+        for _ in range(30):
+            killed, freed = _kill_a_writer(daemon, daemon.sounding)
+            delays.append(max(freed, daemon.changes()[-1][0]) - killed)
+    row("kill to silence and a free lock, trace", ms(median(delays)), f"worst {ms(max(delays))}")
+    with rig.sound_server() as server, rig.daemon("--output=sound", env=server.env) as daemon:
+        delays = []
+        for _ in range(15):
+            killed, freed = _kill_a_writer(daemon, server.is_sounding)
+            # The recording lags, so this counts from a little before the kill.
+            since = server.frames() - round((time.monotonic() - killed) * 48_000)
+            time.sleep(0.5)
+            delays.append(max(freed - killed, np.flatnonzero(server.samples(since))[-1] / 48_000))
+    row("kill to silence and a free lock, sound", ms(median(delays)), f"worst {ms(max(delays))}")
+
+
+def _kill_a_writer(daemon: Daemon, is_sounding: Callable[[], object]) -> tuple[float, float]:
+    writer = daemon.spawn("sh", "-c", f'echo {ENDLESS.decode()} > "$M/speaker"')
+    eventually(is_sounding)
+    time.sleep(0.1)
+    killed = time.monotonic()
+    writer.kill()
+    while True:
+        try:
+            with opened(daemon.speaker):
+                return killed, time.monotonic()
+        except OSError as error:
+            if error.errno != errno.EBUSY:
+                raise
+
+
+def under_load() -> None:
+    """How long `status`, EBUSY and a kill take while megabytes with no note in them are read."""
+    flood = "import os, sys\nfd = os.open(sys.argv[1], 1)\nwhile 1: os.write(fd, b'T120' * 2**18)"
+    for node in ("speaker", "coco"):
+        with rig.daemon() as daemon:
+            writer = daemon.spawn(sys.executable, "-c", flood, daemon.mountpoint / node)
+            eventually(lambda: daemon.status()["busy"])
+            delays = []
+            for _ in range(100):
+                time.sleep(0.01)
+                start = time.monotonic()
+                (daemon.mountpoint / "status").read_bytes()
+                delays.append(time.monotonic() - start)
+            start = time.monotonic()
+            writer.kill()
+            os.waitid(os.P_PID, writer.pid, os.WEXITED | os.WNOWAIT)
+            killed = time.monotonic() - start
+        row(f"status during 1 MB writes to {node}", ms(median(delays)), f"worst {ms(max(delays))}")
+        row(f"kill during 1 MB writes to {node}", ms(killed))
