@@ -1,6 +1,7 @@
 """One open of a playing node, from the open to the last close."""
 
 import struct
+import traceback
 from collections.abc import Callable, Hashable, Iterator
 from itertools import chain
 
@@ -62,8 +63,10 @@ class _Call:
                     pieces.append(sound)
                 elif sound is not BREATH:
                     tones += _PACKED.pack(sound.hz, sound.seconds, sound.loudness, sound.struck)
-        except Exception:
-            tones.clear()  # the traceback keeps this frame
+        except Exception as error:
+            # Its frames keep all that was read, and an idle daemon collects no garbage.
+            tones.clear()
+            traceback.clear_frames(error.__traceback__)
             raise
         unpacked = (
             Tone(hz, seconds, loudness=loudness, struck=struck)

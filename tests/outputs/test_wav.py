@@ -2,13 +2,12 @@
 
 import errno
 import os
-import resource
 import time
 
 import numpy as np
 import pytest
 
-from daemons import LONG_NOTE, SCALE, SCALE_HZ, eventually
+from daemons import LONG_NOTE, SCALE, SCALE_HZ, eventually, run, unavailable
 from listening import assert_heard, notes_in, read_wav
 
 
@@ -59,13 +58,21 @@ def test_the_volume_and_the_wave_are_obeyed(start_daemon):
     assert samples.std() == pytest.approx(0.1 / 2**0.5, rel=0.02)
 
 
-def test_a_full_disk_fails_the_tune_and_leaves_a_valid_file(daemon):
-    unlimited = resource.RLIM_INFINITY
-    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (50_001, unlimited))
+@pytest.fixture
+def small_disk(tmp_path):
+    if run("mount", "-t", "tmpfs", "-o", "size=128k", "none", tmp_path).returncode:
+        unavailable("only root can mount a small disk")
+    yield tmp_path
+    run("umount", "--lazy", tmp_path, check=True)
+
+
+def test_a_full_disk_fails_the_tune_and_leaves_a_valid_file(start_daemon, small_disk):
+    (small_disk / "ballast").write_bytes(bytes(50_000))
+    daemon = start_daemon("--output", f"wav:{small_disk}/out.wav")
     result = daemon.sh(f'echo "{LONG_NOTE}" | cat > "$M/speaker"')
     assert os.strerror(errno.EIO) in result.stderr
-    assert "has room" in daemon.status()["last_error"]
-    assert len(notes_in(*recording(daemon))) == 1
-    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
-    daemon.sh('echo o2a16 > "$M/speaker"', check=True)
-    assert [round(hz) for hz, _, _ in notes_in(*recording(daemon))] == [440, 220]
+    assert os.strerror(errno.ENOSPC) in daemon.status()["last_error"]
+    assert len(notes_in(*read_wav(small_disk / "out.wav"))) == 1
+    (small_disk / "ballast").unlink()
+    daemon.sh('echo "p32 o2 a16" > "$M/speaker"', check=True)
+    assert [round(hz) for hz, _, _ in notes_in(*read_wav(small_disk / "out.wav"))] == [440, 220]
