@@ -13,6 +13,7 @@ import shutil
 import sys
 from argparse import ArgumentParser, Namespace
 
+from spkr import nodes
 from spkr.diagnosis import daemon, kernel
 from spkr.installation import layout, machine, placing
 from spkr.installation.layout import Layout
@@ -41,6 +42,8 @@ def run(arguments: Namespace) -> None:
     findings = [kernel.pcspkr()] if places.is_system else []
     if (mountpoint := machine.usual_mountpoint(places)) and os.path.ismount(mountpoint):
         findings += daemon.findings(mountpoint, wants_device=places.is_system)
+    elif places.is_system and os.path.exists(nodes.SYSTEM_DEVICE):  # the config moved the mount
+        findings += daemon.findings(nodes.SYSTEM_DEVICE)
     for finding in findings:
         report("note" if finding.cure else "ok", finding.sentence())
 

@@ -1,11 +1,11 @@
 """Making systemd, udev and the kernel follow the files, without a reboot."""
 
 import grp
-import json
 import os
 import pwd
 import shutil
 import subprocess
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -60,9 +60,10 @@ def start(layout: Layout) -> None:
     systemctl = ("systemctl", f"--{layout.kind}")
     _must(*systemctl, "daemon-reload")
     _run(*systemctl, "reset-failed", UNIT)
+    since = time.time()
     if _run(*systemctl, "restart", UNIT).returncode:
         journal = "journalctl -u spkr" if layout.is_system else "journalctl --user -u spkr"
-        raise Failure(f"the service did not start: {_last_words(layout)} (see `{journal}`)")
+        raise Failure(f"the service did not start: {_last_words(since)} (see `{journal}`)")
     report("started", UNIT)
 
 
@@ -83,14 +84,12 @@ def usual_mountpoint(layout: Layout) -> str | None:
     return nodes.SYSTEM_MOUNTPOINT if layout.is_system else nodes.user_mountpoint()
 
 
-def _last_words(layout: Layout) -> str:
+def _last_words(since: float) -> str:
     _run("journalctl", "--sync")
-    unit = f"--unit={UNIT}" if layout.is_system else f"--user-unit={UNIT}"
-    entry = _run("journalctl", unit, "--identifier=spkrd", "--since=-2min", "-n1", "-ojson").stdout
-    try:
-        return str(json.loads(entry)["MESSAGE"]).removeprefix("spkrd: ")
-    except (ValueError, KeyError):
-        return "it left no message"
+    # Not by unit, which the journal cannot tell once a process has gone.
+    ours = ("--identifier=spkrd", f"_UID={os.geteuid()}", f"--since=@{since:.6f}")
+    lines = _run("journalctl", "--quiet", "--output=cat", *ours).stdout.splitlines()
+    return lines[-1].removeprefix("spkrd: ") if lines else "`spkr doctor` looks for the cause"
 
 
 def _apply_rules() -> None:
