@@ -47,10 +47,12 @@ class Scheduler:
         output: Output,
         volume: int,
         sleep_until: Callable[[float], Awaitable[None]] = trio.sleep_until,
+        cpu_seconds: Callable[[], float] = lambda: 0,
     ) -> None:
         self.output = output
         self.volume = volume
         self._sleep_until = sleep_until
+        self._cpu_seconds = cpu_seconds
         self._end = -math.inf  # when the last sound begun is over
         self._returned = -math.inf
         self._last: Sound | None = None
@@ -58,7 +60,7 @@ class Scheduler:
 
     async def play(self, playlist: Playlist) -> None:
         """Return when all has been played. However this ends, the output falls silent."""
-        follows_on = trio.current_time() - self._returned < _FOLLOW_ON_SECONDS
+        follows_on = self._callers_clock() - self._returned < _FOLLOW_ON_SECONDS
         while (first := playlist.take()) is not None and not first.seconds:
             await trio.lowlevel.checkpoint()
         if first is None:
@@ -90,7 +92,11 @@ class Scheduler:
             with trio.CancelScope(shield=True):
                 await self.output.cut()
             raise
-        self._returned = trio.current_time()
+        self._returned = self._callers_clock()
+
+    def _callers_clock(self) -> float:
+        """It stands still while we work, so that on a slow board our delay is not their pause."""
+        return trio.current_time() - self._cpu_seconds()
 
     async def _run(self, playlist: Playlist, sounding: deque[tuple[float, Sound]]) -> None:
         while (sound := playlist.take()) is not None:

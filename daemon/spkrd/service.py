@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import time
 from contextlib import AsyncExitStack
 
 import trio
@@ -44,7 +45,8 @@ async def _serve(config: Config) -> None:
     mounting.prepare(config.mountpoint, NAMES.values())
     async with AsyncExitStack() as stack:
         output = await stack.enter_async_context(await open_output(config.output, config.wave))
-        scheduler = Scheduler(output, config.volume, stack.enter_context(Alarm()).sleep_until)
+        alarm = stack.enter_context(Alarm())
+        scheduler = Scheduler(output, config.volume, alarm.sleep_until, time.thread_time)
 
         owner = (config.user.pw_uid, config.user.pw_gid) if config.user else None
         for_others = os.geteuid() == 0 or bool(access.mode & 0o077)

@@ -53,6 +53,20 @@ def test_lateness_does_not_add_up_over_calls_back_to_back():
     assert changes_from(scenario)[-1:] == near((5 + LATE, 0))
 
 
+def test_the_daemons_own_work_between_calls_adds_up_to_no_error():
+    output, work = Recorder(), []
+    scheduler = Scheduler(output, 50, cpu_seconds=lambda: sum(work))
+
+    async def scenario():
+        for _ in range(100):
+            await scheduler.play(Playlist([Tone(440, 0.01)]))
+            await trio.sleep(0.008)
+            work.append(0.007)
+
+    trio.run(scenario, clock=MockClock(autojump_threshold=0))
+    assert output.changes[-1:] == near((1, 0))
+
+
 def test_a_call_after_a_pause_gets_its_whole_length():
     async def scenario(play):
         await play([Tone(440, 0.1)])
