@@ -54,19 +54,24 @@ def running_machine(tmp_path_factory):
 
 
 @pytest.fixture
-def vm(running_machine):
+def vm_as_left(running_machine):
+    """For a test that does not need the service, which takes long to start."""
     try:
-        machine = running_machine()
+        return running_machine()
     except NoMachine as error:
         unavailable(f"no VM: {error}")
-    machine.sh(f"""
+
+
+@pytest.fixture
+def vm(vm_as_left):
+    vm_as_left.sh(f"""
         if [ ! -e /etc/systemd/system/spkr.service ]; then
             cp /root/spkr.toml /etc; {PRIVATE_SPKR} install
-        elif ! cmp -s /root/spkr.toml /etc/spkr.toml || [ ! -c /dev/speaker ]; then
+        elif [ "$(</root/spkr.toml)" != "$(</etc/spkr.toml)" ] || [ ! -c /dev/speaker ]; then
             cp /root/spkr.toml /etc; systemctl reset-failed spkr; systemctl restart spkr
         fi""")
-    machine.forget()
-    return machine
+    vm_as_left.forget()
+    return vm_as_left
 
 
 @pytest.fixture

@@ -30,8 +30,7 @@ _KERNEL_ARGUMENTS = (
 _RECORDER = f"wav,id=ear,path=speaker.wav,out.frequency={RATE},out.channels=1,timer-period=5000"
 _EVENT = re.compile(r'(\S+)-\d+ .* ([\d.]+): sounds: .* code=(\d+) value=(-?\d+) device="(.*)"')
 _FUNCTIONS = r"""
-as() { setpriv --reuid="$1" --regid="$1" --init-groups \
-    env HOME="$(getent passwd "$1" | cut -d: -f6)" "${@:2}"; }
+as() { HOME=/home/$1 setpriv --reuid="$1" --regid="$1" --init-groups "${@:2}"; }
 eventually() { until eval "$*"; do ((SECONDS < 200)) || return; sleep 0.1; done; }
 daemon() { systemctl show --property=MainPID --value spkr; }
 sounding() { tail -n 1 /sys/kernel/tracing/trace | grep -q "value=$1 "; }
@@ -121,7 +120,7 @@ class Machine:
 
     def events(self):
         """The sound events written to evdev nodes since the last call."""
-        trace = self.sh("cd /sys/kernel/tracing; cat trace; echo > trace")
+        trace = self.sh('cd /sys/kernel/tracing; echo "$(<trace)"; echo > trace')
         return [
             Event(writer, float(moment), code == "1", int(value), device)
             for writer, moment, code, value, device in _EVENT.findall(trace)

@@ -13,24 +13,25 @@ pytestmark = [pytest.mark.vm, pytest.mark.timeout(900)]
 SESSION = "export XDG_RUNTIME_DIR=/run/user/1000\n"
 
 
-def test_with_no_systemd_it_says_how_to_start_the_daemon(vm):
-    assert "no systemd runs here" in vm.offline_install
-    assert "-m spkrd --config /etc/spkr.toml --device /dev/speaker" in vm.offline_install
+def test_with_no_systemd_it_says_how_to_start_the_daemon(vm_as_left):
+    assert "no systemd runs here" in vm_as_left.offline_install
+    assert "-m spkrd --config /etc/spkr.toml --device /dev/speaker" in vm_as_left.offline_install
 
 
-def test_without_root_it_gives_the_command_for_sudo(vm):
-    result = vm.run(f"{PRIVATE_SPKR} install", "tester")
+def test_without_root_it_gives_the_command_for_sudo(vm_as_left):
+    result = vm_as_left.run(f"{PRIVATE_SPKR} install", "tester")
     assert result.returncode == 1
     assert f"sudo {PRIVATE_SPKR} install" in result.stderr
 
 
-def test_a_service_that_cannot_start_has_its_reason_shown(vm):
-    result = vm.run("echo 'volume = 900' >> /etc/spkr.toml; spkr install")
+def test_a_service_that_cannot_start_has_its_reason_shown(vm_as_left):
+    result = vm_as_left.run(f"echo 'volume = 900' > /etc/spkr.toml; {PRIVATE_SPKR} install")
     assert result.returncode == 1
     assert "did not start: /etc/spkr.toml: volume: '900' is not" in result.stderr
 
 
-def test_an_upgrade_restarts_the_service_and_keeps_the_config(vm):
+def test_an_upgrade_restarts_the_service_and_keeps_the_config(vm, afterwards):
+    afterwards("cp /root/spkr.toml /etc; client64 /dev/speaker setvol=50")
     vm.sh("[ ! -e /usr/local/bin/beep ]; echo 'volume = 9' >> /etc/spkr.toml")
     output = vm.sh(f"{PUBLIC_SPKR} install --beep-link")
     assert "kept      /etc/spkr.toml (edited)" in output
@@ -57,9 +58,11 @@ def test_uninstall_leaves_nothing_behind(vm):
     ]
 
 
-def test_a_first_install_starts_the_service_and_its_header_compiles(vm):
+def test_a_first_install_starts_the_service_and_its_header_compiles(vm_as_left):
+    vm = vm_as_left
     vm.sh(f"""
-        {PUBLIC_SPKR} uninstall; sed -i '/^spkr:/d; s/:spkr$/:/' /etc/passwd /etc/group /etc/*shadow
+        {PUBLIC_SPKR} uninstall; rm -f /etc/spkr.toml
+        sed -i '/^spkr:/d; s/:spkr$/:/' /etc/passwd /etc/group /etc/*shadow
         rmmod pcspkr cuse; umask 077; {PUBLIC_SPKR} install""")
     vm.forget()
     vm.sh(
