@@ -3,6 +3,7 @@
 PortAudio's calls block, so a thread makes all of them. It lives as long as the stream is open.
 """
 
+import math
 import threading
 import time
 from contextlib import suppress
@@ -73,7 +74,9 @@ class _Player:
         try:
             stream, self._output.detail = open_stream(self._output.device)
             self._rate, self._channels = int(stream.samplerate), stream.channels
+            self.last_write = math.inf  # a slow board loads numpy for longer than a card may take
             self.new_tape()
+            self.last_write = time.monotonic()
             stream.start()
             self._write_silence(stream, _WARM_UP_SECONDS)
             self.keep()
