@@ -13,6 +13,7 @@ import pytest
 from daemons import environment, run
 from spkr.beepers import find_beepers
 from spkr.diagnosis import kernel, sound
+from spkr.installation.layout import as_root
 
 MODULES = f"lib/modules/{os.uname().release}/modules.dep"
 HAS_A_SPEAKER = {"sys/devices/platform/pcspkr": "", MODULES: "kernel/drivers/pcspkr.ko.xz:\n"}
@@ -64,9 +65,9 @@ def test_a_missing_node_has_the_cure_that_fits(root, name):
     "check, node, cure",
     [
         (kernel.fuse, "dev/fuse", "chmod 666 /dev/fuse"),
-        (kernel.cuse, "dev/cuse", "spkr install"),
+        (kernel.cuse, "dev/cuse", as_root("install")),
         (sound.card, "dev/snd/pcmC0D0p", "group audio"),
-        (lambda root: kernel.beepers(root)[0], "dev/input/event3", "spkr install"),
+        (lambda root: kernel.beepers(root)[0], "dev/input/event3", as_root("install")),
     ],
 )
 def test_denied_is_told_from_absent(root, check, node, cure):

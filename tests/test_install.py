@@ -153,7 +153,7 @@ def test_the_xdg_folders_are_followed(spkr, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "uid, user, words", [(1000, False, "sudo /.*spkr install"), (0, True, "without sudo")]
+    "uid, user, words", [(1000, False, "sudo '?/.*spkr'? install"), (0, True, "without sudo")]
 )
 def test_the_wrong_user_is_told_what_to_run(monkeypatch, uid, user, words):
     monkeypatch.setattr(os, "geteuid", lambda: uid)

@@ -5,7 +5,6 @@ import os
 
 import pytest
 
-from daemons import SCALE, SCALE_HZ
 from vm.machine import PRIVATE_SPKR, PUBLIC_SPKR
 
 pytestmark = [pytest.mark.vm, pytest.mark.timeout(900)]
@@ -87,11 +86,11 @@ def test_the_user_service_plays_through_its_users_server_for_that_user_alone(vm,
 
     vm.sh(
         f"""{SESSION}
-        parec -d null.monitor --raw --rate=32000 --channels=1 --format=s16le > /tmp/played &
-        echo p2 {SCALE} p2 > /run/user/1000/spkr/speaker; kill $!""",
+        parec -d null.monitor --rate=32000 --channels=1 --latency-msec=200 > /tmp/played &
+        echo ml o3 a1.. p2 > /run/user/1000/spkr/speaker; kill $!""",
         "tester",
     )
-    assert vm.heard_in("/tmp/played") == pytest.approx(SCALE_HZ, rel=0.01)
+    assert vm.heard_in("/tmp/played") == pytest.approx([440], rel=0.01)
     assert vm.pitches() == []
     for stranger in "outsider", None:  # not even root
         result = vm.run("echo a > /run/user/1000/spkr/speaker", stranger)

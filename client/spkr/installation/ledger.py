@@ -61,7 +61,8 @@ class Ledger:
 
     def put(self, path: Path, content: Content) -> None:
         if not self.may_put(path, content):
-            report("kept", f"{path} ({'edited' if path in self._marks else 'it was there already'})")
+            why = "edited" if path in self._marks else "it was there already"
+            report("kept", f"{path} ({why})")
             return
         if _mark_at(path) == _mark(content):
             report("unchanged", path)
