@@ -12,8 +12,8 @@ import spkr
 from rig import Daemon, proc_status, row
 
 TUNES = 10_000
-WARM_UP_TUNES = 1000
-SLACK_KB = 1024  # 100 bytes a tune
+ROUNDS = 10
+SLACK_KB = 1024  # 200 bytes a tune
 TEXTS = [
     ("speaker", "t255 o{octave} a64"),
     ("beep", "-f {hz} -l 2\n"),
@@ -46,19 +46,21 @@ def usage(daemon: Daemon) -> tuple[int, int, int]:
 
 
 def leaks(output: str, env: dict[str, object]) -> bool:
+    """The allocator swings by some MB from round to round, so compare the peaks of the halves."""
+    rounds = []
     with rig.daemon("--output", output, env=env) as daemon:
-        for number in range(WARM_UP_TUNES):
-            play(daemon, number)
-        before = usage(daemon)
         for number in range(TUNES):
             play(daemon, number)
-        after = usage(daemon)
+            if (number + 1) % (TUNES // ROUNDS) == 0:
+                rounds.append(usage(daemon))
+    halves = rounds[: ROUNDS // 2], rounds[ROUNDS // 2 :]
+    before, after = ([max(column) for column in zip(*half, strict=True)] for half in halves)
     row(output, *("{} kB, {} fds, {} threads".format(*figures) for figures in (after, before)))
     return after[0] > before[0] + SLACK_KB or after[1] > before[1] or after[2] > before[2]
 
 
 if __name__ == "__main__":
-    row("output", f"after {TUNES} tunes", "before")
+    row("output", "second half", "first half")
     with rig.sound_server() as server:
         outputs = ("trace:/dev/null", "wav:/dev/null", "sound")
         sys.exit(sum(leaks(output, server.env) for output in outputs))
