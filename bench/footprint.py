@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -49,51 +50,51 @@ def rendering() -> None:
     melody = "l8 o3" + "cdefgab>c<" * 30  # 240 notes in 60 s
     with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
         path = f"{folder}/out.wav"
-
-        def sox(seconds: str) -> float:
-            words = ["sox", "-V0", "-n", "-r48000", "-c1", "-b16", path, "synth", seconds, "square"]
-            return _least_seconds(lambda: subprocess.run(words, check=True))
-
-        ours = _least_seconds(lambda: spkr.render(melody, path))
-        theirs = sox("60") - sox("0.001")
-        command = [sys.executable, "-m", "spkr", "render", "-e", "a64", "-o", path]
-        start_up = _least_seconds(lambda: subprocess.run(command, check=True))
-    row(
-        "rendering 60 s of melody",
-        f"{ours * 1e3:.1f} ms",
-        f"{theirs * 1e3:.1f} ms sox",
-        ours / theirs,
-    )
+        sox = ("sox", "-V0", "-n", "-r48000", "-c1", "-b16", path, "synth")
+        ours, start_up, sox_whole, sox_start_up = _least_seconds(
+            partial(spkr.render, melody, path),
+            _command(sys.executable, "-m", "spkr", "render", "-e", "a64", "-o", path),
+            _command(*sox, "60", "square"),
+            _command(*sox, "0.001", "square"),
+            runs=9,
+        )
+    theirs = sox_whole - sox_start_up
+    row("rendering 60 s of melody", f"{ours * 1e3:.0f} ms", f"{theirs * 1e3:.0f} ms", ours / theirs)
     row("start-up of `spkr render`", f"{start_up * 1e3:.0f} ms")
 
 
 def beep_start() -> None:
     with rig.daemon() as daemon:
-        ours, bare = (
-            _least_seconds(partial(subprocess.run, command, env=daemon.env, check=True), 50)
-            for command in (["spkr", "beep", "-l", "1"], [sys.executable, "-c", "pass"])
+        ours, bare = _least_seconds(
+            _command("spkr", "beep", "-l", "1", env=daemon.env),
+            _command(sys.executable, "-c", "pass", env=daemon.env),
+            runs=100,
         )
-    row("`spkr beep -l 1`", f"{ours * 1e3:.1f} ms", f"{bare * 1e3:.1f} ms python", ours / bare)
-
-
-def _least_seconds(work: Callable[[], object], runs: int = 9) -> float:
-    times = []
-    for _ in range(runs):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    row("`spkr beep -l 1`", f"{ours * 1e3:.1f} ms", f"{bare * 1e3:.1f} ms", ours / bare)
 
 
 def growth() -> None:
     for notation, (start, part) in TEXTS.items():
-        usual, tenfold = (
-            (start + part * (size // len(part))).encode() for size in (30_000, 300_000)
+        texts = [(start + part * (size // len(part))).encode() for size in (10**6, 10**5)]
+        times = _least_seconds(*(partial(_stream, text, notation) for text in texts), runs=4)
+        ours, baseline = (
+            f"{seconds * 1e3:.0f} ms, {_peak_bytes(text, notation) / 1e3:.0f} kB"
+            for text, seconds in zip(texts, times, strict=True)
         )
-        times = [_least_seconds(partial(_stream, text, notation), 3) for text in (usual, tenfold)]
-        peaks = [_peak_bytes(text, notation) for text in (usual, tenfold)]
-        ours, baseline = (f"{times[at] * 1e3:.0f} ms, {peaks[at] / 1e3:.0f} kB" for at in (1, 0))
-        row(f"{notation}: 300 kB beside 30 kB", ours, baseline, times[1] / times[0])
+        row(f"{notation}: 1 MB beside 100 kB", ours, baseline, times[0] / times[1])
+
+
+def _command(*words: str, env: dict[str, str] | None = None) -> Callable[[], object]:
+    return partial(subprocess.run, words, env=env, check=True)
+
+
+def _least_seconds(*works: Callable[[], object], runs: int) -> list[float]:
+    """They take turns, so that a busy spell slows them alike."""
+    rounds = [
+        [timeit.timeit(work, "import gc; gc.enable()", number=1) for work in works]
+        for _ in range(runs)
+    ]
+    return [min(times) for times in zip(*rounds, strict=True)]
 
 
 def _stream(text: bytes, notation: str) -> None:

@@ -1,4 +1,4 @@
-"""Prints each figure of docs/performance.md beside its baseline. It takes about five minutes."""
+"""Prints each figure of docs/performance.md beside its baseline. It takes about seven minutes."""
 
 import argparse
 import shutil
