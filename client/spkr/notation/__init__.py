@@ -1,5 +1,6 @@
 """The registry of notations. A line here gives one its node, its `-n` name and its suffixes."""
 
+from functools import cache
 from importlib import import_module
 from typing import NamedTuple
 
@@ -28,11 +29,16 @@ NOTATIONS = {
 
 
 def interpreter_for(name: str, warn: Warn | None = None) -> Interpreter:
+    return _class_for(name)(warn)
+
+
+@cache
+def _class_for(name: str) -> type[Interpreter]:
     if name not in NOTATIONS:
         raise ValueError(f"no notation is called {quoted(name)}; use {', '.join(NOTATIONS)}")
     module, _, cls = NOTATIONS[name].home.rpartition(".")
-    interpreter: Interpreter = getattr(import_module(f"{__name__}.{module}"), cls)(warn)
-    return interpreter
+    found: type[Interpreter] = getattr(import_module(f"{__name__}.{module}"), cls)
+    return found
 
 
 def named_by_suffix(filename: str) -> str | None:

@@ -47,13 +47,14 @@ async def serve(
 async def _route_requests(
     connection: Connection, relay: trio.socket.SocketType, nodes: playing.PlayingNodes, default: str
 ) -> None:
+    paths = {node: os.path.join(connection.path, name) for node, name in NAMES.items()}
+
     async def route(request: wire.Request) -> Job | None:
         name = NAMES.get(request.node, STATUS)
         if request.opcode == Opcode.INTERRUPT:
             nodes.interrupt(request)  # whatever pyfuse3 is asked, it answers at once
         elif name != STATUS and request.opcode == Opcode.OPEN:
-            path = os.path.join(connection.path, name)
-            return nodes.open(request, path, default if name == SPEAKER else name)
+            return nodes.open(request, paths[request.node], default if name == SPEAKER else name)
         elif name != STATUS and request.opcode in playing.OPCODES:
             return nodes.serve(request)
         elif request.opcode == Opcode.IOCTL:
