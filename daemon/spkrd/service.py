@@ -29,6 +29,9 @@ async def run(config: Config) -> None:
     endings = [signal.SIGINT, signal.SIGTERM]
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as nohup leaves it
         endings.append(signal.SIGHUP)
+    for number in endings:
+        # trio goes back to this at the end, and raises again what is unread. `timeout` sends two.
+        signal.signal(number, signal.SIG_IGN)
     with trio.open_signal_receiver(*endings) as signals:
         async with trio.open_nursery() as nursery:
             nursery.start_soon(_serve, config)

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 
 import pytest
 
@@ -30,6 +31,14 @@ def test_a_signal_leaves_it_silent_and_unmounted(start_daemon, number):
     assert daemon.process.wait(30) == 0
     assert writer.wait(30) != 0
     assert daemon.sounding() == 0
+    assert not is_mounted(daemon.mountpoint)
+
+
+def test_a_hail_of_signals_still_ends_it_cleanly(daemon):
+    while daemon.process.poll() is None:
+        daemon.process.terminate()
+        time.sleep(0.001)
+    assert daemon.process.returncode == 0
     assert not is_mounted(daemon.mountpoint)
 
 
