@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from spkr.sounds import SILENT_UP_TO_HZ, Sound, Tone
-from spkr.synth.oscillator import Samples, phase_step, sine, steady_phases
+from spkr.synth.oscillator import Samples, look_up, phase_step, sine, steady_phases
 
 FADE_SECONDS = 0.0015  # long enough to stop a click, short enough to leave a 5 ms gap audible
 _FULL_LEVEL = 0.4  # leaves room for a square wave's overshoot at twice the usual loudness
@@ -93,5 +93,4 @@ class Synthesiser:
             sine(phases, out)
         else:
             harmonics = min(int(self.rate / 2 / self._hz), 2 ** (_TABLE_BITS - 3))
-            phases >>= 32 - _TABLE_BITS
-            _table(self.wave, harmonics).take(phases, out=out, mode="wrap")
+            out[:] = look_up(_table(self.wave, harmonics), phases)
