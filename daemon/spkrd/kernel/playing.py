@@ -103,9 +103,10 @@ class PlayingNodes:
             await session.finish()
             return b""
 
-        async def finish_unless_wanted() -> bytes:
+        async def finish_at_close() -> bytes:
             patience = trio.CancelScope()
-            self._nursery.start_soon(self._give_way, request, patience)
+            if caller.is_exiting() or (self._is_cuse and caller.is_gone()):
+                self._nursery.start_soon(self._give_way, request, patience)
             try:
                 return await finish()
             finally:
@@ -113,8 +114,7 @@ class PlayingNodes:
 
         async def finish_and_release() -> bytes:
             try:
-                is_beyond_signals = caller.is_exiting() or caller.is_gone()
-                return await (finish_unless_wanted if is_beyond_signals else finish)()
+                return await finish_at_close()
             finally:
                 self._release(request.handle())
 
@@ -127,8 +127,7 @@ class PlayingNodes:
                 return self._job(request, notation, finish)
             case Opcode.FLUSH if request.flush_owner() == file.last_writer:
                 if self._close_plays(file, caller):
-                    work = finish_unless_wanted if caller.is_exiting() else finish
-                    return self._job(request, notation, work)
+                    return self._job(request, notation, finish_at_close)
                 self._reply(request)
             case Opcode.RELEASE if self._is_cuse and self._close_plays(file, caller):
                 return self._job(request, notation, finish_and_release)  # CUSE never flushes
